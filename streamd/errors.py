@@ -1,7 +1,9 @@
 """One exception tree. A message names the cause and the remedy, and is shown to users as it is."""
 
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class StreamdError(Exception):
@@ -56,3 +58,10 @@ def suggestion(found: str, known: Iterable[str]) -> str:
         return f"Did you mean {by_lower_case[nearest[0]]!r}?"
     more = ", …" if len(names) > 20 else "."
     return f"Choose from: {', '.join(names[:20])}{more}"
+
+
+def describe(error: BaseException) -> str:
+    """An exception and where it came from, in place of a traceback."""
+    frames = traceback.extract_tb(error.__traceback__)[-3:]
+    places = " > ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in frames)
+    return f"{type(error).__name__}: {error}; at {places}"

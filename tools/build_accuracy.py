@@ -3,7 +3,7 @@
 import re
 from importlib import import_module
 
-from bench import ROOT, parse_arguments
+from measurements import ROOT, parse_arguments
 
 PAGE = ROOT / "docs" / "accuracy.md"
 SECTION = re.compile(r"<!-- from tools/accuracy/(\w+)\.py -->\n(.*?)<!-- end -->", re.DOTALL)

@@ -4,7 +4,7 @@ import sys
 from dataclasses import replace
 from importlib import import_module
 
-from bench import parse_arguments
+from measurements import parse_arguments
 from threadpoolctl import threadpool_limits
 
 from streamd.models.card import card_text
@@ -17,7 +17,7 @@ MAX_TOTAL_BYTES = 5_000_000
 def main() -> None:
     bench, names = parse_arguments(__doc__, BUNDLED)
     for name in names:
-        build = import_module(f"bundled.{name.replace('-', '_')}").build
+        build = import_module(f"models.{name.replace('-', '_')}").build
         # Sums split over threads round differently on each machine.
         with threadpool_limits(1):
             model = replace(build(bench), name=name)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from streamd.analyzers.judge import ModelAnalyzer
+from streamd.analyzers.model import ModelAnalyzer
 from streamd.errors import ModelError
 from streamd.methods.kernels import Floats
 from streamd.models.model import Model

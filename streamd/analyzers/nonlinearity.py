@@ -7,7 +7,7 @@ from streamd.analyzers.features import json_curve
 from streamd.events import UNKNOWN
 from streamd.methods.kernels import Floats
 from streamd.methods.nonlinearity import WINDOW, Assessment, assess
-from streamd.methods.recent import Recent
+from streamd.methods.sliding_window import Recent
 
 # The budget, in tests for each second of a stream. It counts signal and not time spent, so that results repeat.
 _TESTS_A_SECOND = 2.0

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamd.methods.kernels import Floats, kernel
-from streamd.methods.recent import Recent
+from streamd.methods.sliding_window import Recent
 from streamd.state import Stateful
 
 GOOD = "good"

@@ -5,9 +5,9 @@ import numpy as np
 from streamd.analyzers.base import Analyzer, Decision
 from streamd.methods import dvv, shapes
 from streamd.methods.kernels import Floats
-from streamd.methods.recent import Recent
 from streamd.methods.regimes import Regimes
 from streamd.methods.resample import Resampler
+from streamd.methods.sliding_window import Recent
 
 _SEGMENTS = (16, 32, 128)
 _HOPS = 6

@@ -4,8 +4,8 @@ import numpy as np
 
 from streamd.analyzers.base import Analyzer, Decision
 from streamd.events import UNKNOWN
-from streamd.features.b2sc import finer_label
-from streamd.features.type_window import typing_window
+from streamd.features.signal_type.b2sc import finer_label
+from streamd.features.signal_type.window import typing_window
 from streamd.methods.kernels import Floats
 from streamd.models.model import Model
 

@@ -21,10 +21,10 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Every event, one a line, and no summary.")] = False,
 ) -> None:
     """Give a recording's events, as the daemon would, at full speed."""
+    from streamd.daemon.logs import set_up_logging
     from streamd.monitor.settings import Settings
+    from streamd.offline.analyze import analyze
     from streamd.recordings.reading import open_recordings
-    from streamd.service.logs import set_up_logging
-    from streamd.service.offline import analyze
 
     set_up_logging()
     settings = Settings(models=model or (), emit=emit or (), blind=blind)

@@ -15,8 +15,8 @@ def command(
 
     It connects to nothing, and is safe beside a running daemon.
     """
-    from streamd.service.logs import set_up_logging
-    from streamd.service.preflight import check_file
+    from streamd.config.preflight import check_file
+    from streamd.daemon.logs import set_up_logging
     from streamd.terminal import printable
 
     set_up_logging()

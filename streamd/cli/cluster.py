@@ -21,7 +21,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Group recordings without labels, by hierarchical pLSA."""
-    from streamd.studies.cluster import study
+    from streamd.offline.cluster import study
 
     with presenting([*files, like], report, as_json) as present:
         present(study(files, rate=rate, channels=channel or (), clusters=clusters, like=like))

@@ -20,9 +20,9 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Every event, one a line.")] = False,
 ) -> None:
     """See it work: a broker, the daemon and some signals, all on this machine."""
-    from streamd.demo.cast import built_in_parts, recorded_parts
-    from streamd.demo.show import show
-    from streamd.service.logs import set_up_logging
+    from streamd.daemon.logs import set_up_logging
+    from streamd.demo.launch import show
+    from streamd.demo.scenario import built_in_parts, recorded_parts
 
     set_up_logging("warning")
     show(recorded_parts(files, rate) if files else built_in_parts(), http, duration, as_json)

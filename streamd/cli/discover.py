@@ -21,8 +21,8 @@ def command(
     """List LSL outlets and MQTT topics, with a configuration for them."""
     import asyncio
 
-    from streamd.service.config import load_config
-    from streamd.service.logs import set_up_logging
+    from streamd.config.config import load_config
+    from streamd.daemon.logs import set_up_logging
     from streamd.sources.discovery.survey import survey
     from streamd.sources.settings import LslSettings
 

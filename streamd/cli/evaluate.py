@@ -6,9 +6,9 @@ import typer
 
 from streamd.cli.learning import RECIPE_HELP, Assignments, Data, check_not_labels
 from streamd.cli.options import AsJson, Report
+from streamd.daemon.logs import set_up_logging
 from streamd.errors import ArgumentError
 from streamd.reports.page import check_report_path
-from streamd.service.logs import set_up_logging
 
 
 def command(
@@ -30,11 +30,11 @@ def command(
     import msgspec
 
     from streamd.models.catalogue import find_model
-    from streamd.training.evaluation import cross_validate, parse_renames, score_model
-    from streamd.training.labels import read_labels
+    from streamd.training.data.labels import read_labels
+    from streamd.training.evaluation.cross_validation import cross_validate, parse_renames, score_model
+    from streamd.training.evaluation.report import write_report
+    from streamd.training.evaluation.score_tables import as_text
     from streamd.training.recipes.registry import find_recipe
-    from streamd.training.report import write_report
-    from streamd.training.summary import as_text
 
     set_up_logging()
     if report:

@@ -12,8 +12,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """List the channels of a recording."""
+    from streamd.daemon.logs import set_up_logging
     from streamd.recordings.summary import format_summary, summarise
-    from streamd.service.logs import set_up_logging
 
     set_up_logging()
     channels = summarise(file, rate=rate, signal_type=signal_type)

@@ -24,8 +24,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Test a recording's windows against linear surrogates."""
+    from streamd.offline.nonlinearity import study
     from streamd.recordings.reading import open_recording
-    from streamd.studies.nonlinearity import study
 
     with presenting([file, labels], report, as_json) as present:
         present(study(open_recording(file, rate=rate, channels=channel or ()), labels, windows, surrogates))

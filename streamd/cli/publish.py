@@ -25,9 +25,9 @@ def command(
     import asyncio
     from contextlib import suppress
 
+    from streamd.config.config import load_config
+    from streamd.daemon.logs import set_up_logging
     from streamd.recordings.reading import open_recording
-    from streamd.service.config import load_config
-    from streamd.service.logs import set_up_logging
     from streamd.sources.player import disguised, parse_target, play
 
     set_up_logging()

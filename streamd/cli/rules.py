@@ -26,8 +26,8 @@ def command(
 ) -> None:
     """Find trends in one channel that foretell trends in another."""
     from streamd.methods.rules import Thresholds
+    from streamd.offline.rules import study
     from streamd.recordings.reading import open_recording
-    from streamd.studies.rules import study
 
     with presenting([file], report, as_json) as present:
         least = Thresholds(support, confidence, lift)

@@ -35,8 +35,8 @@ def command(
     Flags override the configuration file. SIGHUP reloads it; SIGTERM or Ctrl-C stops cleanly.
     """
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Its default would end us while the imports below load.
-    from streamd.service.config import load_config
-    from streamd.service.process import run
+    from streamd.config.config import load_config
+    from streamd.daemon.process import run
 
     flags = _given(
         mqtt=_given(url=mqtt) or None,

@@ -9,7 +9,7 @@ from streamd.errors import ArgumentError
 from streamd.reports.page import check_report_path, write_page
 
 if TYPE_CHECKING:
-    from streamd.studies.base import Study
+    from streamd.offline.study import Study
 
 
 @contextmanager
@@ -20,7 +20,7 @@ def presenting(
     import msgspec
     from threadpoolctl import threadpool_limits
 
-    from streamd.service.logs import set_up_logging
+    from streamd.daemon.logs import set_up_logging
 
     def present(study: "Study") -> None:
         print(msgspec.json.encode(study.data()).decode() if as_json else study.text())

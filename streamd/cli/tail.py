@@ -16,7 +16,7 @@ def command(
 
     If the daemon needs a token, put it in the environment variable STREAMD_HTTP_TOKEN.
     """
-    from streamd.service.logs import set_up_logging
+    from streamd.daemon.logs import set_up_logging
     from streamd.sinks.console import format_event
     from streamd.web.client import follow
 

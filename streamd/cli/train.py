@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from streamd.cli.learning import RECIPE_HELP, Assignments, Data, check_not_labels
+from streamd.daemon.logs import set_up_logging
 from streamd.reports.page import check_writable
-from streamd.service.logs import set_up_logging
 
 
 def command(
@@ -21,7 +21,7 @@ def command(
     """Fit a model on labelled recordings, and print its card."""
     from streamd.models.card import card_text, describe
     from streamd.models.file import check_replaceable, save_model
-    from streamd.training.labels import read_labels
+    from streamd.training.data.labels import read_labels
     from streamd.training.recipes.registry import find_recipe
     from streamd.training.train import train
 

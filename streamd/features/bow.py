@@ -11,8 +11,8 @@ from streamd.features.base import Extractor, Feed, Part
 from streamd.features.bow_summaries import summaries
 from streamd.methods.bow import Codebook, SlidingHistogram, feature_count
 from streamd.methods.kernels import Floats
-from streamd.methods.recent import Recent
 from streamd.methods.resample import Resampler
+from streamd.methods.sliding_window import Recent
 
 Segment = Annotated[int, msgspec.Meta(ge=4, le=4096)]
 Step = Annotated[int, msgspec.Meta(ge=1, le=4096)]

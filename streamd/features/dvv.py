@@ -5,8 +5,8 @@ import numpy as np
 from streamd.features.base import Extractor, Feed, Part
 from streamd.methods.dvv import curve
 from streamd.methods.kernels import Floats
-from streamd.methods.recent import Recent
 from streamd.methods.resample import Resampler
+from streamd.methods.sliding_window import Recent
 
 WINDOW = 400
 """Samples, as in the paper."""

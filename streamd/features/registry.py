@@ -8,12 +8,12 @@ from streamd.features.base import Extractor, Feed, Part
 _EXTRACTORS = {
     "bow": "bow:BowFeatures",
     "dvv": "dvv:DvvFeatures",
-    "rhythm": "rhythm:RhythmFeatures",
-    "sleep-eeg": "sleep_eeg:EegSleepFeatures",
-    "sleep-heart": "sleep_heart:HeartSleepFeatures",
-    "sleep-resp": "sleep_resp:RespSleepFeatures",
-    "b2sc": "b2sc:TemplateVotes",
-    "signal-type": "signal_type:TypeFeatures",
+    "rhythm": "heart.rhythm:RhythmFeatures",
+    "sleep-eeg": "eeg.sleep:EegSleepFeatures",
+    "sleep-heart": "heart.sleep:HeartSleepFeatures",
+    "sleep-resp": "respiration.sleep:RespSleepFeatures",
+    "b2sc": "signal_type.b2sc:TemplateVotes",
+    "signal-type": "signal_type.descriptors:TypeFeatures",
     "tfsa": "tfsa:TrendFeatures",
     "hplsa": "hplsa:WordCounts",
 }

@@ -8,8 +8,8 @@ import numpy as np
 from streamd.features.base import Extractor, Feed, Part
 from streamd.methods import tfsa
 from streamd.methods.kernels import Floats
-from streamd.methods.recent import Recent
 from streamd.methods.resample import Resampler
+from streamd.methods.sliding_window import Recent
 
 Fits = Annotated[tuple[Annotated[int, msgspec.Meta(ge=2, le=4096)], ...], msgspec.Meta(min_length=1, max_length=8)]
 Tolerance = Annotated[float, msgspec.Meta(ge=0, le=100)]

@@ -8,7 +8,7 @@ import pywt
 from numpy.typing import ArrayLike, NDArray
 
 from streamd.errors import ArgumentError
-from streamd.methods import checks
+from streamd.methods import arguments as checks
 from streamd.methods.kernels import Floats, kernel, vector_kernel
 from streamd.state import Stateful
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamd.errors import ArgumentError
-from streamd.methods import checks
+from streamd.methods import arguments as checks
 from streamd.methods.kernels import Floats, vector_kernel
 from streamd.methods.lanes import load, spread, store
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamd.errors import ArgumentError
-from streamd.methods import checks
+from streamd.methods import arguments as checks
 from streamd.methods.kernels import Floats, kernel
 from streamd.methods.lanes import lesser, load, spread, store
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamd.errors import ArgumentError
-from streamd.methods import checks
+from streamd.methods import arguments as checks
 from streamd.methods.kernels import Floats, vector_kernel
 from streamd.methods.lanes import load, store
-from streamd.methods.recent import Recent
+from streamd.methods.sliding_window import Recent
 from streamd.state import State, Stateful
 
 SMALLEST_SET = 30

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamd.methods.kernels import Floats
-from streamd.methods.recent import Recent
+from streamd.methods.sliding_window import Recent
 from streamd.state import Stateful
 
 # A regime reaches this many times the usual squared distance of its own windows, within these bounds.

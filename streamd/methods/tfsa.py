@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from streamd.methods import checks
+from streamd.methods import arguments as checks
 from streamd.methods.kernels import Floats, kernel
 from streamd.state import Stateful
 

@@ -7,15 +7,15 @@ from typing import Any
 from streamd.analyzers.base import Analyzer
 from streamd.errors import ArgumentError, SnapshotError
 from streamd.events import Event
-from streamd.monitor.follower import Follower
-from streamd.monitor.ledger import digest
-from streamd.monitor.rehearsal import rehearse
-from streamd.monitor.routing import Router, build_routers
+from streamd.monitor.emitter import digest
+from streamd.monitor.selection import Router, build_routers
 from streamd.monitor.settings import Settings
+from streamd.monitor.stream_processor import Follower
 from streamd.monitor.subject import Subject
-from streamd.monitor.tally import Meter, Tally
+from streamd.monitor.warmup import rehearse
 from streamd.signals import Chunk, Stream, unix_seconds
 from streamd.state import pack, unpack
+from streamd.stats import Meter, Tally
 
 SNAPSHOT_VERSION = 1
 

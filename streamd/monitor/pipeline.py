@@ -9,13 +9,13 @@ from streamd.analyzers.quality import GOOD, Quality, block_seconds
 from streamd.analyzers.signal_type import RECHECK_SECONDS
 from streamd.errors import ArgumentError
 from streamd.events import UNKNOWN
-from streamd.monitor.routing import ChannelView, Route, Router
-from streamd.monitor.slot import Grid, Slot
-from streamd.monitor.tally import Meter
-from streamd.monitor.tape import Tape
-from streamd.monitor.timeline import Samples
+from streamd.monitor.runner import Grid, Slot
+from streamd.monitor.sample_buffer import Tape
+from streamd.monitor.selection import ChannelView, Route, Router
 from streamd.signals import Stream
 from streamd.state import State, Stateful
+from streamd.stats import Meter
+from streamd.timeline.timeline import Samples
 
 EPOCH = 30.0
 HOPS_OF_VALIDITY = 3

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 
 from streamd.analyzers.base import Analyzer, Decision
 from streamd.analyzers.quality import Quality, block_seconds
-from streamd.monitor.slot import Grid, Slot
-from streamd.monitor.tally import Meter
-from streamd.monitor.tape import Tape
-from streamd.monitor.timeline import Gap, Samples, Start, Step, Timeline
+from streamd.monitor.runner import Grid, Slot
+from streamd.monitor.sample_buffer import Tape
 from streamd.signals import Chunk
+from streamd.stats import Meter
+from streamd.timeline.timeline import Gap, Samples, Start, Step, Timeline
 
 
 def run_alone(chunks: Iterable[Chunk], analyzer: Analyzer) -> Iterator[tuple[float, Decision]]:

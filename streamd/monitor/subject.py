@@ -4,13 +4,13 @@ from collections.abc import Container, Iterable
 
 from streamd.analyzers.base import Decision
 from streamd.events import UNKNOWN, Event
-from streamd.monitor.follower import Follower
+from streamd.monitor.emitter import Ledger
 from streamd.monitor.fusion import fuse
-from streamd.monitor.ledger import Ledger
 from streamd.monitor.pipeline import EPOCH, HOPS_OF_VALIDITY
-from streamd.monitor.routing import Router
-from streamd.monitor.tally import Meter
+from streamd.monitor.selection import Router
+from streamd.monitor.stream_processor import Follower
 from streamd.state import State
+from streamd.stats import Meter
 
 
 class Subject:

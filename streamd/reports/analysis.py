@@ -5,7 +5,8 @@ from pathlib import Path
 
 from streamd.analyzers.quality import GOOD
 from streamd.events import Event
-from streamd.reports import lanes, wording
+from streamd.reports import timeline_plot as lanes
+from streamd.reports import wording
 from streamd.reports.night import Night
 from streamd.reports.page import Html, element, heading, paragraph, table, write_page
 

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Protocol
 
-from streamd.sinks.feed import Feed
-from streamd.sinks.journal import Entry
+from streamd.journal.journal import Entry
+from streamd.journal.reader import Feed
 
 log = logging.getLogger(__name__)
 

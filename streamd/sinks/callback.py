@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 
 from streamd.events import Event
+from streamd.journal.journal import Entry
+from streamd.journal.reader import Feed
 from streamd.sinks.base import Observer, Sink
-from streamd.sinks.feed import Feed
-from streamd.sinks.journal import Entry
 
 log = logging.getLogger(__name__)
 

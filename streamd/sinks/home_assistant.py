@@ -9,10 +9,10 @@ from importlib.metadata import version
 from typing import Any
 
 from streamd.events import PER_MODEL_KINDS, Event, model_name
+from streamd.journal.journal import Entry
+from streamd.journal.reader import Feed
 from streamd.sinks.base import Observer, Sink
-from streamd.sinks.feed import Feed
-from streamd.sinks.journal import Entry
-from streamd.sinks.topics import event_topic
+from streamd.sinks.event_topics import event_topic
 from streamd.transport.broker import Broker
 from streamd.transport.mqtt import Connection, Session, stay_connected
 from streamd.transport.topics import STATUS_PREFIX, encode_level

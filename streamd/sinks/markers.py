@@ -4,9 +4,9 @@ import asyncio
 from collections.abc import Sequence
 from typing import Any
 
+from streamd.journal.journal import Entry
+from streamd.journal.reader import Feed
 from streamd.sinks.base import Observer, Sink
-from streamd.sinks.feed import Feed
-from streamd.sinks.journal import Entry
 from streamd.transport import lsl
 
 NAME = "lsl-markers"

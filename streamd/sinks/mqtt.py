@@ -7,11 +7,11 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from streamd.events import Event
+from streamd.journal.journal import Entry
+from streamd.journal.reader import Feed
 from streamd.sinks.base import Observer, Sink
-from streamd.sinks.feed import Feed
-from streamd.sinks.journal import Entry
-from streamd.sinks.sweep import Sweep
-from streamd.sinks.topics import event_topic, is_state, lifetime
+from streamd.sinks.event_topics import event_topic, is_state, lifetime
+from streamd.sinks.retained_cleanup import Sweep
 from streamd.transport.broker import Broker
 from streamd.transport.mqtt import BrokerError, Connection, Session, run_connected, stay_connected
 from streamd.transport.topics import OUTPUT_PREFIX, STATUS_PREFIX, encode_level

@@ -10,9 +10,9 @@ import msgspec
 from streamd.errors import LabelsError, ModelError
 from streamd.models.card import Card, Result
 from streamd.models.model import Model
-from streamd.training.evaluation import folds_of, held_out_answers, training_examples
-from streamd.training.examples import Example
-from streamd.training.labels import Row
+from streamd.training.data.examples import Example
+from streamd.training.data.labels import Row
+from streamd.training.evaluation.cross_validation import folds_of, held_out_answers, training_examples
 from streamd.training.progress import say
 from streamd.training.recipes.base import Recipe
 from streamd.training.tasks.registry import build_task

@@ -4,7 +4,7 @@ from support.learning import RATE, hum
 
 from streamd.features.base import Feed, Part
 from streamd.features.bow import BowFeatures
-from streamd.training.codebook import fit_codebook
+from streamd.training.fitting.codebook import fit_codebook
 
 SIGNAL = np.concatenate([hum("slow", 6, rate=128), hum("fast", 6, rate=128)])
 

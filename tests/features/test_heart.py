@@ -5,9 +5,10 @@ from support.hearts import ecg_of, sinus_beats, sinus_ecg
 from support.monitoring import ECG_RATE, ecg
 
 from streamd.errors import ModelError
-from streamd.features import rhythm, sleep_heart
 from streamd.features.base import Feed, Part
-from streamd.features.heart_summaries import correlation, profiles
+from streamd.features.heart import rhythm
+from streamd.features.heart import sleep as sleep_heart
+from streamd.features.heart.statistics import correlation, profiles
 from streamd.features.registry import build_extractor
 from streamd.state import pack
 

@@ -7,12 +7,12 @@ from support.hearts import ecg_of, fibrillating_ecg, hum, sinus_beats, sinus_ecg
 from support.monitoring import ECG_RATE, ecg
 from support.recordings import only_track
 
-from streamd.analyzers.judge import ClassAnalyzer
+from streamd.analyzers.model import ClassAnalyzer
 from streamd.models.catalogue import bundled_path
 from streamd.models.file import load_model
 from streamd.monitor.solo import run_alone
-from streamd.training.evaluation import score_model
-from streamd.training.labels import read_labels
+from streamd.training.data.labels import read_labels
+from streamd.training.evaluation.cross_validation import score_model
 
 
 @cache

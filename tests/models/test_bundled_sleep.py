@@ -6,7 +6,7 @@ from scipy.signal import butter, resample_poly, sosfilt
 from support.recordings import only_track
 
 from streamd import Chunk, Stream
-from streamd.analyzers.judge import SleepAnalyzer
+from streamd.analyzers.model import SleepAnalyzer
 from streamd.demo import sleepers
 from streamd.models.catalogue import find_model
 from streamd.monitor.solo import run_alone

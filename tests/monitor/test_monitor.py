@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support.monitoring import ECG_RATE, START, chunks, decisions, ecg, feed, of_kind, values, wave
 
 from streamd import Chunk, Event, Monitor, Settings, Stream, StreamdError
-from streamd.analyzers.judge import ClassAnalyzer
+from streamd.analyzers.model import ClassAnalyzer
 from streamd.demo import sleepers
 from streamd.models.catalogue import find_model
 from streamd.monitor.solo import run_alone

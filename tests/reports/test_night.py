@@ -5,12 +5,12 @@ import pytest
 from support.monitoring import START, wave
 
 from streamd import Event, Settings, Stream
+from streamd.offline.analyze import recording_events
 from streamd.recordings.recording import Recording, Run, Table, Track, in_memory
 from streamd.reports import wording
 from streamd.reports.analysis import write_report
 from streamd.reports.digest import digest
 from streamd.reports.night import Night
-from streamd.service.offline import recording_events
 
 MARKUP = '<img src=x onerror="alert(1)">'
 

@@ -5,7 +5,7 @@ from support.monitoring import wave
 from support.waiting import wait_until
 
 from streamd import Chunk, Event, Stream
-from streamd.sinks.topics import event_topic
+from streamd.sinks.event_topics import event_topic
 
 
 def chunk(subject, seconds=10, index=0):

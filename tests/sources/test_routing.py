@@ -4,9 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from streamd.config.config import load_config
 from streamd.errors import ArgumentError, PayloadError
 from streamd.limits import Limits
-from streamd.service.config import load_config
 from streamd.sources.routing import Router
 from streamd.sources.settings import MqttSettings, Route
 

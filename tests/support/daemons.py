@@ -168,7 +168,7 @@ class DaemonThread(OverHttp):
         self._call(self.daemon.reload(self._config(self._tables | tables)))
 
     def _config(self, tables):
-        from streamd.service.config import load_config
+        from streamd.config.config import load_config
 
         http = {"listen": "127.0.0.1:0"} | tables.get("http", {})
         return load_config(None, {"console": "none"} | tables | {"http": http})
@@ -177,7 +177,7 @@ class DaemonThread(OverHttp):
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(3 * PATIENCE)
 
     def __enter__(self):
-        from streamd.service.daemon import Daemon
+        from streamd.daemon.daemon import Daemon
 
         self.daemon = Daemon(self._config(self._tables), self.seen.append)
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)

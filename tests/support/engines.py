@@ -7,11 +7,11 @@ from itertools import count
 from support.monitoring import ECG_RATE, START, chunks, ecg
 
 from streamd import Settings, Stream
-from streamd.service.config import Config
-from streamd.service.engine import Engine
-from streamd.service.metrics import Metrics
-from streamd.service.preflight import prepare_shard
-from streamd.service.state_folder import StateFolder
+from streamd.checkpoint.state_folder import StateFolder
+from streamd.config.config import Config
+from streamd.config.preflight import prepare_shard
+from streamd.daemon.engine import Engine
+from streamd.daemon.metrics import Metrics
 
 FEATURES = Settings(bundled=False, emit=["features"])
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamd.training.table import Table
+from streamd.training.data.feature_table import Table
 
 
 def blobs(rows=120, labels=3, width=4, spread=1.0, seed=0):

@@ -3,8 +3,8 @@ import pytest
 from support.tables import blobs
 
 from streamd.models.classifiers.registry import build_classifier
-from streamd.training.calibration import best_sharpness, calibrated
-from streamd.training.fitting import fit_nearest
+from streamd.training.fitting.calibration import best_sharpness, calibrated
+from streamd.training.fitting.classifiers import fit_nearest
 
 
 def test_the_power_undoes_a_known_overconfidence():

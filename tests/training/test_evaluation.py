@@ -6,13 +6,13 @@ from sklearn import metrics
 from support.learning import write_hums, write_lines
 
 from streamd.errors import LabelsError
-from streamd.training.corpus import Corpus
-from streamd.training.evaluation import cross_validate, training_examples
-from streamd.training.examples import Answer, live_timing
-from streamd.training.folds import assign_folds
-from streamd.training.labels import read_labels
+from streamd.training.data.corpus import Corpus
+from streamd.training.data.examples import Answer, live_timing
+from streamd.training.data.folds import assign_folds
+from streamd.training.data.labels import read_labels
+from streamd.training.evaluation.cross_validation import cross_validate, training_examples
+from streamd.training.evaluation.scores import agreement
 from streamd.training.recipes.bow import NearestHistogram, NearestHistogramSettings
-from streamd.training.scores import agreement
 
 SETTINGS = NearestHistogramSettings(codewords=8)
 

@@ -12,7 +12,7 @@ from sklearn.preprocessing import StandardScaler
 from support.tables import blobs
 
 from streamd.models.classifiers.registry import build_classifier
-from streamd.training.fitting import blend, fit_nearest, fit_network, fit_trees
+from streamd.training.fitting.classifiers import blend, fit_nearest, fit_network, fit_trees
 
 
 def shares(part, x):

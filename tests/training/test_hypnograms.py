@@ -3,7 +3,7 @@ from support.learning import write_lines
 from support.recordings import START, noise, write_edf
 
 from streamd.errors import LabelsError
-from streamd.training.hypnograms import read_hypnogram, sleep_state
+from streamd.training.data.hypnograms import read_hypnogram, sleep_state
 
 NIGHT = ["wake", "wake", "sleep", None, "sleep", "sleep"]
 SAVED = {

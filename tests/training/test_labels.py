@@ -3,8 +3,8 @@ from support.learning import write_lines
 from support.recordings import noise, write_edf
 
 from streamd.errors import LabelsError
-from streamd.training.corpus import Corpus
-from streamd.training.labels import read_labels
+from streamd.training.data.corpus import Corpus
+from streamd.training.data.labels import read_labels
 from streamd.training.tasks.classes import ClassTask
 
 PLAIN = "path,channel,start,end,label,group\nnight.edf,C3,0.5,10.25,müde,Zoë\nnight.edf,,20,,wach,Al\n"

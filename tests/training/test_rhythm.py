@@ -4,10 +4,10 @@ from support.hearts import fibrillating_ecg, sinus_ecg
 
 from streamd.errors import LabelsError
 from streamd.methods.beats import RATE, find_beats
-from streamd.training import ecg_variants
-from streamd.training.evaluation import score_model
-from streamd.training.labels import read_labels
+from streamd.training.data.labels import read_labels
+from streamd.training.evaluation.cross_validation import score_model
 from streamd.training.recipes.registry import build_recipe
+from streamd.training.recipes.rhythm import augmentation as ecg_variants
 from streamd.training.train import train
 
 

@@ -9,14 +9,14 @@ from support.recordings import write_edf
 from streamd.analyzers.signal_type import TypeAnalyzer
 from streamd.demo import sleepers
 from streamd.errors import LabelsError, ModelError
-from streamd.features.b2sc import SLICE_POINTS, Library
-from streamd.features.type_window import standard_form
+from streamd.features.signal_type.b2sc import SLICE_POINTS, Library
+from streamd.features.signal_type.window import standard_form
 from streamd.models.file import load_model, save_model
-from streamd.training.evaluation import cross_validate, score_model, training_examples
-from streamd.training.labels import read_labels
+from streamd.training.data.labels import read_labels
+from streamd.training.evaluation.cross_validation import cross_validate, score_model, training_examples
 from streamd.training.recipes.registry import build_recipe
-from streamd.training.signal_types.simulated import SIMULATED, simulate
-from streamd.training.signal_types.variants import variant
+from streamd.training.recipes.signal_type.augmentation import variant
+from streamd.training.recipes.signal_type.simulated import SIMULATED, simulate
 
 SECONDS = 40
 

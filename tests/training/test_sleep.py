@@ -6,9 +6,9 @@ from support.recordings import write_edf
 
 from streamd.demo import sleepers
 from streamd.errors import LabelsError
-from streamd.training.evaluation import cross_validate, training_examples
-from streamd.training.examples import Answer
-from streamd.training.labels import read_labels
+from streamd.training.data.examples import Answer
+from streamd.training.data.labels import read_labels
+from streamd.training.evaluation.cross_validation import cross_validate, training_examples
 from streamd.training.recipes.registry import build_recipe
 from streamd.training.tasks.sleep import false_changes_per_hour
 

@@ -5,7 +5,7 @@ from support.commands import command
 from support.feeding import decisions
 from support.learning import RATE, hum, write_hums
 
-from streamd.analyzers.judge import ClassAnalyzer
+from streamd.analyzers.model import ClassAnalyzer
 from streamd.models.catalogue import find_model
 
 

@@ -1,4 +1,4 @@
-from bench import Bench, markdown_table
+from measurements import Bench, markdown_table
 
 # The recipe, its settings, the data, the signal-to-noise ratio, and the paper's figure.
 RUNS = [

@@ -2,15 +2,15 @@
 
 import numpy as np
 import pywt
-from bench import Bench
 from dtaidistance import dtw as reference_dtw
+from measurements import Bench
 from pyts.transformation import BagOfPatterns
 from scipy.signal import resample_poly
 from sklearn.metrics import euclidean_distances
 
 from streamd.methods import dtw
-from streamd.training.evaluation import folds_of, training_examples
-from streamd.training.labels import read_labels
+from streamd.training.data.labels import read_labels
+from streamd.training.evaluation.cross_validation import folds_of, training_examples
 from streamd.training.recipes.registry import build_recipe
 
 FOLDS = 10

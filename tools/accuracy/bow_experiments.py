@@ -1,11 +1,11 @@
 from dataclasses import replace
 from functools import cache, partial
 
-from bench import Bench, markdown_table
+from measurements import Bench, markdown_table
 
 from accuracy.bow_baselines import BASELINES, baseline_accuracy
-from streamd.training.evaluation import cross_validate
-from streamd.training.labels import read_labels
+from streamd.training.data.labels import read_labels
+from streamd.training.evaluation.cross_validation import cross_validate
 from streamd.training.recipes.registry import build_recipe
 
 FOLDS = 5

@@ -1,11 +1,11 @@
 import numpy as np
-from bench import Bench, markdown_table
+from measurements import Bench, markdown_table
 from sklearn.cluster import KMeans
 
 from streamd.methods import plsa
-from streamd.training.evaluation import training_examples
-from streamd.training.hierarchy import count_words
-from streamd.training.labels import read_labels
+from streamd.training.data.labels import read_labels
+from streamd.training.evaluation.cross_validation import training_examples
+from streamd.training.fitting.hplsa import count_words
 from streamd.training.recipes.registry import build_recipe
 from streamd.training.tasks.clusters import cluster_scores
 

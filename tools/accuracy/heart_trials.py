@@ -9,20 +9,20 @@ from pathlib import Path
 import numpy as np
 import sleepecg
 import wfdb
-from bench import Bench
+from measurements import Bench
 from scipy.signal import resample_poly
 
 from streamd import Decision, Stream
-from streamd.analyzers.judge import ClassAnalyzer
+from streamd.analyzers.model import ClassAnalyzer
 from streamd.methods.beats import find_beats
 from streamd.models.model import Model
 from streamd.monitor.solo import run_alone
 from streamd.recordings.reading import open_recording
 from streamd.recordings.recording import Track
-from streamd.training.corpus import Corpus
-from streamd.training.examples import Answer, Example
-from streamd.training.labels import read_labels
-from streamd.training.scores import calibration_error
+from streamd.training.data.corpus import Corpus
+from streamd.training.data.examples import Answer, Example
+from streamd.training.data.labels import read_labels
+from streamd.training.evaluation.scores import calibration_error
 
 HOLTER = "rhythm-holter/labels.csv"
 ARRHYTHMIA = ("100", "108", "208")

@@ -1,4 +1,4 @@
-from bench import Bench
+from measurements import Bench
 
 from accuracy import clusters, nonlinearity, regimes, trends
 

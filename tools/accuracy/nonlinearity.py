@@ -1,12 +1,12 @@
 from functools import partial
 
 import numpy as np
-from bench import Bench, markdown_table
+from measurements import Bench, markdown_table
 from scipy.signal import lfilter
 
 from streamd.methods.nonlinearity import LEVEL, STATISTICS, SURROGATES, WINDOW, assess
+from streamd.offline.nonlinearity import study
 from streamd.recordings.reading import open_recording
-from streamd.studies.nonlinearity import study
 
 WINDOWS = 300
 NIGHTS, NIGHT_WINDOWS = ("ucddb018", "ucddb022"), 500

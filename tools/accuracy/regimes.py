@@ -2,7 +2,7 @@ from functools import partial
 from itertools import combinations
 
 import numpy as np
-from bench import Bench, markdown_table
+from measurements import Bench, markdown_table
 from sklearn.metrics import balanced_accuracy_score, normalized_mutual_info_score
 
 from accuracy.nonlinearity import PROCESSES
@@ -10,10 +10,10 @@ from streamd.analyzers.regime import RegimeAnalyzer
 from streamd.events import UNKNOWN
 from streamd.monitor.pipeline import EPOCH
 from streamd.monitor.solo import run_alone
+from streamd.offline.sleep_states import read_states
 from streamd.recordings.reading import open_recording
 from streamd.recordings.recording import Track
 from streamd.signals import Stream
-from streamd.studies.states import read_states
 
 BONN_RATE, ECG_RATE = 173.61, 250
 NIGHTS = ("slp60", "SC4001")

@@ -1,6 +1,6 @@
 from collections import Counter
 
-from bench import Bench, markdown_table
+from measurements import Bench, markdown_table
 
 from accuracy import heart_trials as trials
 from streamd.events import UNKNOWN

@@ -4,20 +4,20 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from bench import Bench, markdown_table
+from measurements import Bench, markdown_table
 from scipy.signal import resample_poly
 
 from streamd.analyzers.signal_type import TypeAnalyzer
 from streamd.events import UNKNOWN
-from streamd.features.type_window import typing_window
+from streamd.features.signal_type.window import typing_window
 from streamd.models.catalogue import bundled_path
 from streamd.models.file import load_model
 from streamd.models.model import Model
 from streamd.monitor.solo import run_alone
 from streamd.recordings.reading import open_recording
 from streamd.recordings.recording import Track
-from streamd.training.evaluation import cross_validate
-from streamd.training.labels import read_labels
+from streamd.training.data.labels import read_labels
+from streamd.training.evaluation.cross_validation import cross_validate
 from streamd.training.recipes.registry import build_recipe
 
 LABELS = "signal-types/labels.csv"

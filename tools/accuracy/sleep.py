@@ -3,14 +3,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from bench import Bench, markdown_table
+from measurements import Bench, markdown_table
 
 from streamd.events import UNKNOWN
-from streamd.features import dvv, sleep_heart
-from streamd.training.evaluation import cross_validate, held_out_answers, training_examples
-from streamd.training.labels import Row, read_labels
+from streamd.features import dvv
+from streamd.features.heart import sleep as sleep_heart
+from streamd.training.data.labels import Row, read_labels
+from streamd.training.evaluation.cross_validation import cross_validate, held_out_answers, training_examples
 from streamd.training.recipes.registry import build_recipe
-from streamd.training.recipes.sleep import Sleep, SleepSettings
+from streamd.training.recipes.sleep.recipe import Sleep, SleepSettings
 from streamd.training.tasks.sleep import SleepTask
 
 EEG, HEART, RESP = "sleep-eeg/labels.csv", "sleep-rr/labels.csv", "sleep-resp/labels.csv"

@@ -2,18 +2,18 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from bench import Bench, markdown_table
+from measurements import Bench, markdown_table
 from scipy.signal import lfilter
 from scipy.stats import norm, zscore
 from sklearn.metrics import euclidean_distances
 
 from streamd.methods.rules import Thresholds
+from streamd.offline.rules import study
 from streamd.recordings.reading import open_recording
 from streamd.recordings.recording import Recording, Track
 from streamd.signals import Stream
-from streamd.studies.rules import study
-from streamd.training.evaluation import folds_of, training_examples
-from streamd.training.labels import read_labels
+from streamd.training.data.labels import read_labels
+from streamd.training.evaluation.cross_validation import folds_of, training_examples
 from streamd.training.recipes.registry import build_recipe
 
 LABELS, FOLDS = "identity/labels.csv", 10

@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import median
 
 import edfio
-from bench import markdown_table
+from measurements import markdown_table
 from support.brokers import Mosquitto
 from support.commands import STREAMD
 from support.daemons import DaemonProcess

@@ -2,12 +2,12 @@
 
 import time
 
-from bench import markdown_table
+from measurements import markdown_table
 
 from benchmarks.measuring import RATE, ecg, spell
 from benchmarks.ward import PERIOD, SIZE
 from streamd import Chunk, Monitor, Stream
-from streamd.service.collector import calm_the_collector
+from streamd.shards.garbage_collection import calm_the_collector
 
 COUNTS = (100, 1000, 3000)
 _SETTLING, _MEASURED = 30, 60

@@ -3,8 +3,8 @@
 import faiss
 import numpy as np
 import pywt
-from bench import markdown_table
 from dtaidistance import dtw as peer_dtw
+from measurements import markdown_table
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial.distance import pdist, squareform
 from sklearn.metrics.pairwise import additive_chi2_kernel

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from bench import markdown_table
+from measurements import markdown_table
 from support.brokers import Mosquitto
 from support.daemons import DaemonProcess
 

@@ -4,7 +4,7 @@ import warnings
 
 import mne
 import yasa
-from bench import markdown_table
+from measurements import markdown_table
 
 from benchmarks.measuring import COMPARISON, comparison, side_by_side
 from streamd import Chunk, Monitor, Settings, Stream

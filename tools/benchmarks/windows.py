@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from bench import markdown_table
+from measurements import markdown_table
 
 from benchmarks.kernels import codebook
 from benchmarks.measuring import RATE, ecg, side_by_side, spell

@@ -10,11 +10,11 @@ _CLASSIFIERS = {
     "trees": "trees:BoostedTrees",
     "network": "network:Network",
     "nearest": "nearest:NearestNeighbour",
-    "kernel": "kernel:KernelMachine",
+    "kernel": "kernel_machine:KernelMachine",
     "blend": "blend:Blend",
     "projected": "projected:ProjectedBlend",
     "votes": "votes:Votes",
-    "topics": "topics:Topics",
+    "topics": "plsa:Topics",
 }
 
 

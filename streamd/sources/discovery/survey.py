@@ -9,7 +9,7 @@ from dataclasses import asdict
 from streamd.errors import ArgumentError
 from streamd.sources.discovery.finding import Finding, as_configuration
 from streamd.sources.discovery.outlets import find_outlets
-from streamd.sources.discovery.topics import find_topics
+from streamd.sources.discovery.traffic import find_topics
 from streamd.sources.settings import LslSettings, MqttSettings
 from streamd.transport.topics import check_filter
 

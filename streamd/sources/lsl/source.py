@@ -13,8 +13,8 @@ from streamd.errors import ArgumentError, PayloadError
 from streamd.limits import Limits
 from streamd.sources.base import Intake
 from streamd.sources.lsl.inlet import Inlet
-from streamd.sources.lsl.names import Names
 from streamd.sources.lsl.outlet import NotASignalError, Outlet
+from streamd.sources.lsl.stream_names import Names
 from streamd.sources.settings import LslSettings
 from streamd.transport import lsl
 

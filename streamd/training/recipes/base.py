@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Generic, TypeVar, cast
 import msgspec
 
 from streamd.models.model import Model, Task
-from streamd.training.examples import Example
+from streamd.training.data.examples import Example
 
 
 class RecipeSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

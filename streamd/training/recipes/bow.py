@@ -17,14 +17,14 @@ from streamd.models.classifiers.projected import directions
 from streamd.models.classifiers.registry import build_classifier
 from streamd.models.model import Model
 from streamd.signals import MAX_RATE, MIN_RATE
-from streamd.training.calibration import best_powers, calibrated
-from streamd.training.codebook import fit_codebook
-from streamd.training.examples import Window, common_rate, common_type, live_timing
-from streamd.training.fitting import blend, centre, fit_kernel, fit_nearest, inverse_deviations
-from streamd.training.metric import learn_axes
+from streamd.training.data.examples import Window, common_rate, common_type, live_timing
+from streamd.training.data.feature_table import Table
+from streamd.training.fitting.calibration import best_powers, calibrated
+from streamd.training.fitting.classifiers import blend, centre, fit_kernel, fit_nearest, inverse_deviations
+from streamd.training.fitting.codebook import fit_codebook
+from streamd.training.fitting.metric_learning import learn_axes
 from streamd.training.progress import say, track
 from streamd.training.recipes.base import Recipe, RecipeSettings
-from streamd.training.table import Table
 
 _Codewords = Annotated[int, msgspec.Meta(ge=2, le=MAX_CODEWORDS)]
 _Rate = Annotated[float, msgspec.Meta(ge=MIN_RATE, le=MAX_RATE)]

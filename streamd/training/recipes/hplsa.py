@@ -7,8 +7,8 @@ import numpy as np
 from streamd.features.base import Part
 from streamd.methods.resample import Resampler
 from streamd.models.model import Model
-from streamd.training.examples import Window, common_rate, common_type, live_timing
-from streamd.training.hierarchy import HierarchySettings, cluster_names, count_words, fit_topics, shared_names
+from streamd.training.data.examples import Window, common_rate, common_type, live_timing
+from streamd.training.fitting.hplsa import HierarchySettings, cluster_names, count_words, fit_topics, shared_names
 from streamd.training.recipes.base import Recipe
 from streamd.training.tasks.clusters import Document
 

@@ -16,13 +16,13 @@ from streamd.training.recipes.base import Recipe, RecipeSettings
 RECIPES = {
     "bow-1nn": "bow:NearestHistogram",
     "bow": "bow:BagOfWords",
-    "dvv-mlp": "dvv_mlp:DvvMlp",
-    "b2sc": "b2sc:B2sc",
+    "dvv-mlp": "sleep.dvv_mlp:DvvMlp",
+    "b2sc": "signal_type.b2sc:B2sc",
     "tfsa": "tfsa:Tfsa",
     "hplsa": "hplsa:Hplsa",
-    "sleep": "sleep:Sleep",
-    "rhythm": "rhythm:Rhythm",
-    "signal-type": "signal_type:SignalType",
+    "sleep": "sleep.recipe:Sleep",
+    "rhythm": "rhythm.recipe:Rhythm",
+    "signal-type": "signal_type.recipe:SignalType",
 }
 
 

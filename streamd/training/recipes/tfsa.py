@@ -11,12 +11,12 @@ from streamd.features.base import Part
 from streamd.features.tfsa import MAX_SYMBOLS, Fits, Tolerance
 from streamd.methods import tfsa
 from streamd.models.model import Model
-from streamd.training.calibration import calibrated
-from streamd.training.examples import Window, common_rate, common_type, live_timing
-from streamd.training.fitting import fit_nearest
+from streamd.training.data.examples import Window, common_rate, common_type, live_timing
+from streamd.training.data.feature_table import Table
+from streamd.training.fitting.calibration import calibrated
+from streamd.training.fitting.classifiers import fit_nearest
 from streamd.training.progress import track
 from streamd.training.recipes.base import Recipe, RecipeSettings
-from streamd.training.table import Table
 
 
 class TfsaSettings(RecipeSettings, frozen=True):

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
 from streamd.models.model import Model
-from streamd.training.corpus import Corpus
-from streamd.training.examples import Answer, Example
-from streamd.training.labels import Row
-from streamd.training.scores import agreement
+from streamd.training.data.corpus import Corpus
+from streamd.training.data.examples import Answer, Example
+from streamd.training.data.labels import Row
+from streamd.training.evaluation.scores import agreement
 
 E = TypeVar("E", bound=Example)
 

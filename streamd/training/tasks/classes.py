@@ -9,9 +9,9 @@ from streamd.events import UNKNOWN
 from streamd.methods.kernels import Floats
 from streamd.methods.missing import held_over
 from streamd.models.model import Model
-from streamd.training.corpus import Channel, Corpus
-from streamd.training.examples import Answer, Window
-from streamd.training.labels import Row
+from streamd.training.data.corpus import Channel, Corpus
+from streamd.training.data.examples import Answer, Window
+from streamd.training.data.labels import Row
 from streamd.training.progress import track
 from streamd.training.tasks.base import Task
 

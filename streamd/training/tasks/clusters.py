@@ -12,9 +12,9 @@ from streamd.errors import ModelError
 from streamd.events import UNKNOWN
 from streamd.extras import require
 from streamd.models.model import Model
-from streamd.training.corpus import Channel, Corpus
-from streamd.training.examples import Answer, Example, Window
-from streamd.training.labels import Row
+from streamd.training.data.corpus import Channel, Corpus
+from streamd.training.data.examples import Answer, Example, Window
+from streamd.training.data.labels import Row
 from streamd.training.progress import track
 from streamd.training.tasks.base import Task
 from streamd.training.tasks.classes import row_window, sampled_channels

@@ -5,19 +5,19 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from streamd.analyzers.base import Decision
-from streamd.analyzers.judge import SleepAnalyzer
+from streamd.analyzers.model import SleepAnalyzer
 from streamd.events import UNKNOWN
 from streamd.models.model import Model
 from streamd.monitor.pipeline import EPOCH
-from streamd.monitor.routing import ChannelView, sleep_rank
+from streamd.monitor.selection import ChannelView, sleep_rank
 from streamd.monitor.settings import Settings
 from streamd.monitor.solo import run_alone
-from streamd.training.corpus import Channel, Corpus
-from streamd.training.examples import Answer, Example
-from streamd.training.hypnograms import sleep_state
-from streamd.training.labels import Row
+from streamd.training.data.corpus import Channel, Corpus
+from streamd.training.data.examples import Answer, Example
+from streamd.training.data.hypnograms import sleep_state
+from streamd.training.data.labels import Row
 from streamd.training.progress import track
-from streamd.training.sleep.epochs import by_channel, epoch_number
+from streamd.training.recipes.sleep.epochs import by_channel, epoch_number
 from streamd.training.tasks.base import Task
 
 # From a file with several kinds of signal, the one that tells most about sleep is taken.

@@ -8,13 +8,13 @@ import numpy as np
 
 from streamd.errors import LabelsError, suggestion
 from streamd.events import UNKNOWN
-from streamd.features.b2sc import finer_label
-from streamd.features.type_window import WINDOW_SECONDS, typing_window
+from streamd.features.signal_type.b2sc import finer_label
+from streamd.features.signal_type.window import WINDOW_SECONDS, typing_window
 from streamd.models.model import Model
 from streamd.signals import SAMPLED_TYPES, type_from_name
-from streamd.training.corpus import Channel, Corpus
-from streamd.training.examples import Answer, Window
-from streamd.training.labels import Row
+from streamd.training.data.corpus import Channel, Corpus
+from streamd.training.data.examples import Answer, Window
+from streamd.training.data.labels import Row
 from streamd.training.progress import track
 from streamd.training.tasks.base import Task
 from streamd.training.tasks.classes import row_samples, sampled_channels, window_of

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from streamd.config.config import load_config
 from streamd.errors import ArgumentError
-from streamd.service.config import load_config
 from streamd.sources.lsl.outlet import Channel, NotASignalError, Outlet
 from streamd.sources.settings import OutletRule
 

@@ -1,0 +1,50 @@
+"""Runs a model on one channel: features, probabilities, smoothing."""
+
+import numpy as np
+
+from streamd.analyzers.base import Analyzer, Decision
+from streamd.events import UNKNOWN
+from streamd.methods.kernels import Floats
+from streamd.models.hmm import Belief
+from streamd.models.model import Model
+
+
+class ModelAnalyzer(Analyzer):
+    remembers = ("_extractor", "_belief")
+
+    def __init__(self, model: Model, rate: float | None) -> None:
+        self.hop, self.window, self.model_id = model.hop, model.window, model.id
+        self.minds_noise = model.signal_type not in (None, "emg", "other")
+        self._model = model
+        self._extractor = model.extractor(rate)
+        self._belief = Belief(model.smoothing)
+
+    def push(self, samples: Floats) -> None:
+        self._extractor.push(samples)
+
+    def decide(self) -> list[Decision]:
+        vector = self._extractor.vector()
+        # A vector with nothing in it is an extractor's way of saying that it cannot judge.
+        probabilities = None if np.isnan(vector).all() else self._model.probabilities(vector[None])[0]
+        if probabilities is None or not np.isfinite(probabilities).all():
+            self.skip()
+            return [Decision(UNKNOWN, detail={"reason": "unrecognised"})]
+        choice, belief = self._belief.update(probabilities)
+        rounded = {label: round(share, 4) for label, share in zip(self._model.labels, belief.tolist(), strict=True)}
+        detail = {"probabilities": rounded} | ({"experimental": True} if self._model.experimental else {})
+        return [Decision(self._model.labels[choice], float(belief[choice]), detail)]
+
+    def skip(self) -> None:
+        self._belief.coast()
+
+    def interrupt(self) -> None:
+        self._extractor.interrupt()
+        self._belief.reset()
+
+
+class SleepAnalyzer(ModelAnalyzer):
+    kind = "mode"
+
+
+class ClassAnalyzer(ModelAnalyzer):
+    kind = "class"

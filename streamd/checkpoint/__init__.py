@@ -1,0 +1,1 @@
+"""The state folder: snapshots, the write-ahead log, and recovery from them."""

@@ -1,0 +1,1 @@
+"""The asyncio process: wiring, inbox, metrics, logs and systemd."""

@@ -1,0 +1,225 @@
+"""The thread that analyses: from the inbox, through the shard, into the journal."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextlib import closing
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from streamd.checkpoint.recovery import Progress, Replay
+from streamd.checkpoint.scheduler import Rounds
+from streamd.checkpoint.state_folder import StateFolder
+from streamd.checkpoint.writer import Checkpoints
+from streamd.config.config import Config
+from streamd.daemon.inbox import Inbox
+from streamd.daemon.metrics import Metrics
+from streamd.journal.journal import Journal
+from streamd.shards.calls import Call, Flush, Lose, Restore, Resume, StreamKey, Tick
+from streamd.shards.shard import Outcome, Shard
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+TICK_SECONDS = 0.5
+GATHER_SECONDS = 0.04
+"""A wait after idling, so that one step, one write and one commit serve many messages. Few streams wait less."""
+DRAIN_SECONDS = 10.0
+"""How long a stop goes on analysing before it leaves the rest in the state folder."""
+CLOCK_STEP_SECONDS = 3.0
+MEMORY_JOURNAL_BYTES = 32 << 20
+
+_MANY_STREAMS = 200
+_REPLAYED_AT_ONCE = 200
+_MOVED_AT_ONCE = 32
+
+
+class Engine:
+    """One thread calls `recover`, `warm_up` and `run`. Other threads reach the shard through `submit` only.
+
+    A step is a batch of calls. It is logged, then made, and then its events are journalled with its number. So after
+    a crash the log can repeat every step, and the journal knows which of them it already holds.
+    """
+
+    def __init__(self, config: Config, shard: Shard, metrics: Metrics, folder: StateFolder | None) -> None:
+        self._replay = Replay(folder) if folder else None
+        generation = self._replay.next_generation if self._replay else 0
+        self.journal = Journal(folder.journal if folder else None)
+        self.checkpoints = Checkpoints(folder, generation) if folder else None
+        on_received = self.checkpoints.note_received if self.checkpoints else None
+        # Serials start past any that the old logs can hold, so that samples may be received while those are replayed.
+        self.inbox = Inbox(config.limits, on_received, generation << 40)
+        self.on_events: Callable[[], None] | None = None
+        self.statuses: dict[StreamKey, str] = {}
+        self.warm = False
+        self.advanced = time.monotonic()
+        """When a step last ended. Ticks are steps too, so this moves on while no samples come."""
+        self._metrics = metrics
+        self._adopt(config, shard)
+        self._rounds = Rounds(self.checkpoints, lambda clean: Progress(self._step, *self.inbox.contents(), clean))
+        metrics.queue_depth.labels("samples").set_function(lambda: self.inbox.values)
+        self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = SimpleQueue()
+        self._step = 0
+        self._stopping = False
+        self._clock_offset = time.time() - time.monotonic()
+
+    def recover(self) -> None:
+        """Go back to where the last run ended."""
+        replay, self._replay = self._replay, None
+        if not replay:
+            return
+        progress, journalled = replay.progress, self.journal.marks.get("step", 0)
+        calls: list[Call] = []
+        for step in replay.steps():
+            calls += step
+            if progress.step < journalled and len(calls) < _REPLAYED_AT_ONCE:
+                continue  # Their events are not needed, so steps can share a trip to the workers.
+            outcome, calls = self._apply(calls), []
+            if outcome.events and progress.step > journalled:
+                self.journal.marks["step"] = progress.step
+                self.journal.append((event, None) for event, _ in outcome.events)
+        self._apply(calls)
+        self._step = max(progress.step, journalled)
+        self._metrics.received.inc(self.inbox.refill(progress.pending))
+        self.step([Resume(time.time(), lossy=not progress.clean)])
+        if self.statuses:
+            cause = "a clean stop" if progress.clean else "a crash"
+            log.info("Streams continued after %s: %d", cause, len(self.statuses))
+        self.checkpoint()
+
+    def warm_up(self) -> None:
+        self.shard.warm_up()
+        self.advanced, self.warm = time.monotonic(), True
+
+    def run(self) -> None:
+        next_tick = 0.0
+        while not self._stopping:
+            self.inbox.stirred.clear()
+            self._do_jobs()
+            if time.monotonic() >= next_tick:
+                self._allow_for_clock_step()
+                self.tick(time.time())
+                next_tick = time.monotonic() + TICK_SECONDS
+            if not self.work() and not self._stopping:
+                idle = min(next_tick, self._rounds.next_slice) - time.monotonic()
+                if self.inbox.stirred.wait(idle):
+                    time.sleep(GATHER_SECONDS * min(1.0, (20 + len(self.statuses)) / _MANY_STREAMS))
+        self._finish()
+
+    def stop(self) -> None:
+        """Have `run` return once it has dealt with all that was received."""
+        self._stopping = True
+        self.inbox.stirred.set()
+
+    def submit(self, job: Callable[[], T]) -> Future[T]:
+        """Run a job in the engine's thread, between two steps."""
+        result: Future[T] = Future()
+        self._jobs.put((job, result))
+        self.inbox.stirred.set()
+        return result
+
+    def reconfigure(self, config: Config, shard: Shard) -> None:
+        """Move every subject to a new shard. Whichever of the two is not in use afterwards is closed."""
+        old, subjects = self.shard, self.shard.subjects()
+        try:
+            for start in range(0, len(subjects), _MOVED_AT_ONCE):
+                states = old.snapshot(subjects[start : start + _MOVED_AT_ONCE]).items()
+                _log_failures(shard.apply([Restore(name, state) for name, state in states if state is not None]))
+                self._note_progress()
+        except Exception:
+            shard.close()
+            raise
+        with closing(old):
+            self._adopt(config, shard)
+        self.checkpoint()  # The steps logged so far would not repeat under the new settings.
+
+    def work(self) -> bool:
+        """Analyse one batch. Says whether more is waiting."""
+        if batch := self.inbox.take():
+            self.step(batch)
+        self._rounds.advance(self.shard, self._step)
+        return bool(self.inbox.waiting())
+
+    def tick(self, now: float) -> None:
+        """Let time pass, and do the housekeeping."""
+        self.step([Tick(now, self.inbox.waiting())])
+        retention = self._retention
+        most_bytes = retention.max_bytes if self.checkpoints else min(retention.max_bytes, MEMORY_JOURNAL_BYTES)
+        self.journal.prune(retention.max_days, most_bytes)
+        self.journal.save()
+
+    def step(self, calls: Sequence[Call]) -> None:
+        self._step += 1
+        if self.checkpoints:
+            self.checkpoints.note_step(self._step, calls)
+        for call in calls:
+            if isinstance(call, Lose):
+                log.warning("%s: overload; %d samples were shed unanalysed.", call.stream.name, call.instants)
+        self._rounds.note_step(calls)
+        outcome = self._apply(calls)
+        self._metrics.note_outcome(outcome)
+        if outcome.events:
+            self.journal.marks["step"] = self._step
+            self.journal.append(outcome.events)
+            if self.on_events:
+                self.on_events()
+        self._note_progress()
+
+    def checkpoint(self, *, clean: bool = False) -> None:
+        self._rounds.complete(self.shard, self._step, clean=clean)
+
+    def close(self) -> None:
+        self.shard.close()
+        self.journal.close()
+        if self.checkpoints:
+            self.checkpoints.close()
+
+    def _apply(self, calls: Sequence[Call]) -> Outcome:
+        outcome = self.shard.apply(calls)
+        _log_failures(outcome)
+        if outcome.statuses is not None:
+            self.statuses = outcome.statuses
+            self._metrics.note_streams(self.statuses)
+            self.inbox.follow_only(self.statuses)
+        return outcome
+
+    def _note_progress(self) -> None:
+        self.advanced = time.monotonic()
+
+    def _adopt(self, config: Config, shard: Shard) -> None:
+        self.shard, shard.on_progress = shard, self._note_progress
+        self._retention, self.inbox.limits = config.journal, config.limits
+        self._metrics.subjects.most = config.limits.metric_subjects if config.metrics.per_subject else 0
+
+    def _do_jobs(self) -> None:
+        for _ in range(self._jobs.qsize()):
+            job, result = self._jobs.get()
+            if result.set_running_or_notify_cancel():
+                try:
+                    result.set_result(job())
+                except Exception as error:
+                    result.set_exception(error)
+
+    def _allow_for_clock_step(self) -> None:
+        """A gateway with no battery sets its clock after booting. That must not look like silence."""
+        offset = time.time() - time.monotonic()
+        if abs(offset - self._clock_offset) > CLOCK_STEP_SECONDS:
+            log.warning("The system clock moved by %+.0f s.", offset - self._clock_offset)
+            self.step([Resume(time.time(), lossy=False)])
+        self._clock_offset = offset
+
+    def _finish(self) -> None:
+        deadline = time.monotonic() + DRAIN_SECONDS
+        while self.work():
+            if self.checkpoints and not self.checkpoints.problem and time.monotonic() > deadline:
+                break
+        if not self.checkpoints:
+            self.step([Flush(time.time())])
+        self.checkpoint(clean=True)
+
+
+def _log_failures(outcome: Outcome) -> None:
+    for failure in outcome.failures:
+        log.error("%s", failure)

@@ -1,0 +1,145 @@
+"""Chunks that wait for analysis, in a bounded queue for each stream."""
+
+import threading
+from collections import OrderedDict, deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+
+from streamd.limits import Limits
+from streamd.shards.calls import Lose, Push, StreamKey, Work, stream_key
+from streamd.signals import Chunk
+
+# Work is weighed in bytes of memory, which also follows the time that it takes.
+CHUNK_OVERHEAD = 512
+TURN_BYTES = 64 << 10
+"""What one stream may have analysed before the next has its turn."""
+BATCH_BYTES = 256 << 10
+"""What is analysed before the resulting events go out."""
+PIECE_VALUES = 1 << 16
+"""A longer chunk is cut up, so that a backlog in a single message takes turns too."""
+
+
+@dataclass(slots=True)
+class _Queue:
+    work: deque[Work] = field(default_factory=deque)
+    bytes: int = 0
+
+
+def _weight(work: Work) -> int:
+    return CHUNK_OVERHEAD + work.chunk.samples.nbytes if isinstance(work, Push) else 0
+
+
+def _values(work: Work) -> int:
+    return work.chunk.samples.size if isinstance(work, Push) else work.values
+
+
+def _pieces(chunk: Chunk) -> Iterator[Chunk]:
+    instants, width = chunk.samples.shape
+    rate, length = chunk.stream.rate, max(1, PIECE_VALUES // width)
+    if instants <= length:
+        yield chunk
+        return
+    yield Chunk(chunk.stream, chunk.samples[:length], chunk.index, chunk.time, offset=chunk.offset)
+    for start in range(length, instants, length):
+        index = None if chunk.index is None else min(chunk.index + start, 2**63 - 1)
+        time = None if chunk.time is None or rate is None else chunk.time + start / rate
+        yield Chunk(chunk.stream, chunk.samples[start : start + length], index, time)
+
+
+class Inbox:
+    """Streams take turns, and work is shed from the longest queue. Any thread may call it."""
+
+    def __init__(self, limits: Limits, on_received: Callable[[Push], None] | None = None, serial: int = 0) -> None:
+        self.limits = limits
+        self.bytes = 0
+        self.values = 0
+        self.stirred = threading.Event()
+        """Set whenever work is added."""
+        self._on_received = on_received
+        self._lock = threading.Lock()
+        self._queues: OrderedDict[StreamKey, _Queue] = OrderedDict()
+        self._followed: set[StreamKey] = set()
+        self._serial = serial
+
+    def put(self, chunk: Chunk, now: float) -> None:
+        """Raises PayloadError for a new stream when there are too many."""
+        key = stream_key(chunk.stream)
+        for piece in _pieces(chunk):
+            with self._lock:
+                if key not in self._followed:
+                    self.limits.enforce("streams", len(self._followed) + 1, "the number of streams")
+                self._serial += 1
+                push = Push(self._serial, now, piece)
+                if self._on_received:
+                    self._on_received(push)
+                self._add(key, push)
+        if not self.stirred.is_set():
+            self.stirred.set()
+
+    def take(self) -> list[Work]:
+        taken: list[Work] = []
+        with self._lock:
+            batch_end = self.bytes - BATCH_BYTES
+            while self._queues and self.bytes > batch_end:
+                key, queue = self._queues.popitem(last=False)
+                turn_end = queue.bytes - TURN_BYTES
+                while queue.work and queue.bytes > turn_end:
+                    taken.append(self._remove_oldest(queue))
+                if queue.work:
+                    self._queues[key] = queue
+        return taken
+
+    def waiting(self) -> tuple[StreamKey, ...]:
+        with self._lock:
+            return tuple(self._queues)
+
+    def follow_only(self, streams: Iterable[StreamKey]) -> None:
+        """Free the places of the streams that are neither among these nor waiting."""
+        with self._lock:
+            self._followed = {*streams, *self._queues}
+
+    def contents(self) -> tuple[int, dict[int, Work]]:
+        """The last serial given out, and all that waits."""
+        with self._lock:
+            return self._serial, {work.serial: work for queue in self._queues.values() for work in queue.work}
+
+    def refill(self, earlier: dict[int, Work]) -> int:
+        """Put what an earlier run left ahead of what has come since. Gives the number of its values."""
+        with self._lock:
+            since = {work.serial: work for queue in self._queues.values() for work in queue.work}
+            self._queues.clear()
+            self.bytes = self.values = 0
+            for _, work in sorted((earlier | since).items()):
+                self._add(stream_key(work.stream), work)
+        return sum(map(_values, earlier.values()))
+
+    def _add(self, key: StreamKey, work: Work) -> None:
+        self._followed.add(key)
+        queue = self._queues.get(key) or self._queues.setdefault(key, _Queue())
+        queue.work.append(work)
+        self._account(queue, work, +1)
+        if queue.bytes > self.limits.stream_backlog_bytes:
+            self._shed(queue)
+        while self.bytes > self.limits.backlog_bytes:
+            self._shed(max(self._queues.values(), key=lambda queue: queue.bytes))
+
+    def _shed(self, queue: _Queue) -> None:
+        """Drop the older half at once. Chunk by chunk would leave so many gaps that no window fits between them."""
+        kept, instants, values = queue.bytes // 2, 0, 0
+        while queue.bytes > kept:
+            last = self._remove_oldest(queue)
+            instants += len(last.chunk.samples) if isinstance(last, Push) else last.instants
+            values += _values(last)
+        queue.work.appendleft(Lose(last.serial, last.now, last.stream, instants, values))
+        self._account(queue, queue.work[0], +1)
+
+    def _remove_oldest(self, queue: _Queue) -> Work:
+        work = queue.work.popleft()
+        self._account(queue, work, -1)
+        return work
+
+    def _account(self, queue: _Queue, work: Work, sign: int) -> None:
+        weight = sign * _weight(work)
+        queue.bytes += weight
+        self.bytes += weight
+        self.values += sign * _values(work)

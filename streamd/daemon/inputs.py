@@ -1,0 +1,44 @@
+"""The running sources, kept in line with the configuration."""
+
+from functools import partial
+
+from streamd.config.config import Config
+from streamd.daemon.receiver import Reception
+from streamd.daemon.supervisor import Tasks
+from streamd.sources.base import Source
+from streamd.sources.lsl import LslSource
+from streamd.sources.mqtt import MqttSource
+
+
+def build_sources(config: Config, identity: str | None) -> dict[str, Source]:
+    """By the name of their table in the configuration. Only a daemon with an `identity` can come back to a session."""
+    sources: list[Source] = []
+    if config.mqtt:
+        client_id = identity and f"streamd-{identity}"
+        sources.append(MqttSource(config.mqtt, config.limits, client_id=client_id, persistent=bool(identity)))
+    if config.lsl:
+        sources.append(LslSource(config.lsl, config.limits))
+    return {source.name: source for source in sources}
+
+
+class Inputs:
+    def __init__(self, reception: Reception) -> None:
+        self._reception = reception
+        self._tasks = Tasks()
+        self._sources: dict[str, Source] = {}
+
+    async def apply(self, config: Config, fresh: dict[str, Source]) -> None:
+        """A running source that can take the new settings in place runs on; `fresh` has the replacements."""
+        for name, source in list(self._sources.items()):
+            if name not in fresh or not source.reconfigure(getattr(config, name), config.limits):
+                await self._tasks.stop(name)
+                self._reception.forget(name)
+                del self._sources[name]
+        for name, source in fresh.items():
+            if name not in self._sources:
+                self._sources[name] = source
+                self._reception.set_up(name, False)
+                self._tasks.start(name, partial(source.run, self._reception))
+
+    async def stop(self) -> None:
+        await self._tasks.stop(*self._sources)

@@ -1,0 +1,121 @@
+"""Prometheus metrics. docs/operations.md lists them."""
+
+import threading
+from collections import Counter as Tally
+from collections.abc import Iterable, Mapping
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.metrics import disable_created_metrics
+from prometheus_client.registry import Collector
+
+from streamd.events import KINDS, Event
+from streamd.shards.calls import StreamKey
+from streamd.shards.shard import Outcome
+
+_STATUSES = ("online", "stalled", "offline")
+_LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
+
+
+class SubjectGauges(Collector):
+    """Names in labels are health data and a cost to Prometheus, so only the first `most` subjects get any."""
+
+    def __init__(self) -> None:
+        self.most = 0
+        self._lock = threading.Lock()
+        self._online: dict[str, int] = {}
+        self._modes: dict[str, str] = {}
+
+    def note_streams(self, statuses: Mapping[StreamKey, str]) -> None:
+        online: dict[str, int] = {}
+        for (subject, _), status in statuses.items():
+            if subject in online or len(online) < self.most:
+                online[subject] = online.get(subject, 0) + (status == "online")
+        with self._lock:
+            self._online = online
+            self._modes = {subject: mode for subject, mode in self._modes.items() if subject in online}
+
+    def note_event(self, event: Event) -> None:
+        if event.kind == "mode" and event.stream is None and event.subject in self._online:
+            with self._lock:
+                self._modes[event.subject] = event.value
+
+    def collect(self) -> Iterable[GaugeMetricFamily]:
+        online = GaugeMetricFamily("streamd_subject_streams_online", "A subject's live streams.", labels=["subject"])
+        asleep = GaugeMetricFamily(
+            "streamd_subject_asleep", "1 asleep, 0 awake; absent if unknown.", labels=["subject"]
+        )
+        with self._lock:
+            for subject, count in self._online.items():
+                online.add_metric([subject], count)
+            for subject, mode in self._modes.items():
+                if mode in ("sleep", "wake"):
+                    asleep.add_metric([subject], int(mode == "sleep"))
+        return [family for family in (online, asleep) if family.samples]
+
+
+class Metrics:
+    """Each daemon has a registry of its own. Any thread may update it."""
+
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self._registry = CollectorRegistry()
+        ProcessCollector(registry=self._registry)
+        self.subjects = SubjectGauges()
+        self._registry.register(self.subjects)
+        self.received = self._counter("received_samples", "Values decoded from all sources.")
+        self._analysed = self._counter("samples", "Values analysed.")
+        self._bridged = self._counter("bridged_samples", "Values that never came, in gaps short enough to bridge.")
+        self.dropped = self._counter("dropped_samples", "Values received but not analysed.", "reason")
+        self.unrecorded = self._counter("unrecorded_samples", "Values that a slow or full disk kept from recordings.")
+        self.rejected = self._counter("rejected_messages", "Messages refused.", "reason")
+        self._events = self._counter("events", "Events decided.", "kind")
+        self.missed = self._counter("missed_events", "Events that a sink never delivered.", "sink")
+        self._seconds = self._counter("analyzer_seconds", "Time spent in analysis.", "analyzer")
+        self._failures = self._counter("analyzer_failures", "Faults in analysis, each of which is logged.")
+        self._replaced = self._counter("replaced_workers", "Workers started in place of a lost one.")
+        self.reloads = self._counter("reloads", "Reloads of the configuration.", "result")
+        self._streams = self._gauge("streams", "Streams being followed.", "status")
+        self.source_up = self._gauge("source_up", "1 while a source is connected and subscribed.", "source")
+        self.queue_depth = self._gauge("queue_depth", "Values awaiting analysis, or events awaiting a sink.", "queue")
+        self.healthy = self._gauge("healthy", "1 while /healthz answers 200.")
+        self.latency = Histogram(
+            "streamd_event_latency_seconds",
+            "From the arrival of the last sample needed to the event's publication.",
+            buckets=_LATENCY_BUCKETS,
+            registry=self._registry,
+        )
+        # A series that starts at zero lets rate() see its first increase.
+        for kind in KINDS:
+            self._events.labels(kind)
+        self.dropped.labels("overload")
+        self.reloads.labels("refused")
+        self.note_streams({})
+
+    def note_outcome(self, outcome: Outcome) -> None:
+        self._analysed.inc(outcome.samples)
+        self._bridged.inc(outcome.bridged)
+        self._failures.inc(len(outcome.failures))
+        self._replaced.inc(outcome.replaced_workers)
+        for reason, count in outcome.dropped.items():
+            self.dropped.labels(reason).inc(count)
+        for analyzer, seconds in outcome.seconds.items():
+            self._seconds.labels(analyzer).inc(seconds)
+        for event, _ in outcome.events:
+            self._events.labels(event.kind).inc()
+            self.subjects.note_event(event)
+
+    def note_streams(self, statuses: Mapping[StreamKey, str]) -> None:
+        counts = Tally(statuses.values())
+        for status in _STATUSES:
+            self._streams.labels(status).set(counts[status])
+        self.subjects.note_streams(statuses)
+
+    def render(self) -> bytes:
+        return generate_latest(self._registry)
+
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        return Counter(f"streamd_{name}_total", meaning, labels, registry=self._registry)
+
+    def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
+        return Gauge(f"streamd_{name}", meaning, labels, registry=self._registry)

@@ -1,0 +1,63 @@
+"""Where the sources hand in their samples."""
+
+import logging
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable
+
+from streamd.daemon.inbox import Inbox
+from streamd.daemon.metrics import Metrics
+from streamd.errors import PayloadError
+from streamd.signals import Chunk
+from streamd.web.live.fanout import Tap
+
+log = logging.getLogger(__name__)
+
+_REMEMBERED_REFUSALS = 10_000
+
+
+class Reception:
+    """The daemon's Intake."""
+
+    def __init__(self, inbox: Inbox, metrics: Metrics, record: Callable[[Chunk], None]) -> None:
+        self.up: dict[str, bool] = {}
+        self.tap = Tap()
+        self._inbox = inbox
+        self._metrics = metrics
+        self._record = record
+        self._lock = threading.Lock()
+        self._logged: OrderedDict[tuple[str, str], None] = OrderedDict()
+
+    def accept(self, chunk: Chunk) -> None:
+        if not chunk.samples.size:
+            return
+        self._metrics.received.inc(chunk.samples.size)
+        try:
+            self._inbox.put(chunk, time.time())
+        except PayloadError as error:
+            self._metrics.dropped.labels(error.reason).inc(chunk.samples.size)
+            self.reject(chunk.stream.name, error)
+        else:
+            for tray in self.tap.trays.get(chunk.stream.subject, ()):
+                tray.put(chunk)
+            self._record(chunk)
+
+    def reject(self, origin: str, error: PayloadError) -> None:
+        self._metrics.rejected.labels(error.reason).inc()
+        origin = origin[:200]
+        with self._lock:
+            if (origin, error.reason) in self._logged:
+                return
+            self._logged[origin, error.reason] = None
+            if len(self._logged) > _REMEMBERED_REFUSALS:
+                self._logged.popitem(last=False)
+        log.warning("%s: %s", origin, error)
+
+    def set_up(self, source: str, up: bool) -> None:
+        self.up[source] = up
+        self._metrics.source_up.labels(source).set(up)
+
+    def forget(self, source: str) -> None:
+        del self.up[source]
+        self._metrics.source_up.remove(source)

@@ -1,0 +1,131 @@
+"""Sleep features of one EEG channel: the spectrum's shape, its swings within the epoch, and its recent range.
+
+Every feature is a ratio of powers or a DVV value, so gain, offset and polarity drop out.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from streamd.features import dvv
+from streamd.features.base import Extractor, Feed, Part
+from streamd.methods.filters import Filter, high_pass, low_pass
+from streamd.methods.kernels import Floats
+from streamd.methods.resample import Resampler
+from streamd.methods.sliding_window import Recent
+
+RATE = 100.0
+
+_EPOCH = 3000
+_FRAME = 200
+_TAPER = np.hanning(_FRAME + 1)[:-1]
+_FRAMES = sliding_window_view(np.arange(_EPOCH), _FRAME)[:: _FRAME // 2]
+_HERTZ = np.arange(70) * RATE / _FRAME
+_NEIGHBOURS = np.clip(np.arange(len(_HERTZ))[:, None] + np.arange(-5, 6), 0, len(_HERTZ) - 1)
+# No rhythm of the brain is as narrow as interference is, above the spindles.
+_MAY_BE_LINE = _HERTZ >= 17.0
+
+# The bands end below mains hum and its usual aliases, and below most recorders' own low-pass filters.
+_EDGES = (0.5, 2, 4, 6, 8, 10, 12, 14, 16, 20, 25, 30)
+_BANDS = len(_EDGES) - 1
+_BASELINE_EPOCHS = 480
+
+
+def _mean_of(places: Floats, low: float, high: float) -> Floats:
+    """The weights that average what lies from `low` up to `high`."""
+    within = (places >= low) & (places < high)
+    return np.asarray(within / within.sum())
+
+
+def _bins(low: float, high: float) -> Floats:
+    return _mean_of(_HERTZ, low, high)
+
+
+def _bands(low: float, high: float) -> Floats:
+    return _mean_of(np.array(_EDGES[:-1]), low, high)
+
+
+# Averages and contrasts are matrices, since a decision's cost is mostly the number of calls to NumPy.
+_BAND_POWERS = np.column_stack([_bins(*band) for band in pairwise(_EDGES)])
+_SPINDLE_POWER = _bins(11.5, 15.5)
+_SPINDLE_FLANKS = (_bands(6, 10) + _bands(16, 25)) / 2
+_ALPHA_PEAKS = np.array(
+    [_bins(low, low + 1.5) - (_bins(5, 7) + _bins(15, 18)) / 2 for low in np.arange(7.5, 11.5, 0.5)]
+)
+_MIDDLE = _bands(2, 16)
+# Both fall at sleep onset.
+_WAKING_RATIOS = np.column_stack((_bands(8, 12) - _bands(2, 8), _bands(20, 30) - _bands(2, 8)))
+# Delta, theta, alpha, sigma, beta, muscle, and muscle against theta.
+_LEVELS = np.array([*(_bands(*band) for band in pairwise((0.5, 4, 8, 12, 16, 20, 30))), _bands(20, 30) - _bands(4, 8)])
+
+BASELINE_SIZE = 2 * len(_LEVELS)
+"""The last features compare the epoch with the past four hours. The others depend on it alone."""
+_SIZE = dvv.SUMMARY_SIZE + 3 * _BANDS + 11 + BASELINE_SIZE
+
+
+class EegSleepFeatures(Extractor):
+    remembers = ("_resampler", "_drift_filter", "_fast_filter", "_epoch", "_slow_waves", "_past_levels")
+
+    def __init__(self, part: Part, feed: Feed) -> None:
+        if feed.stream_rate is None or feed.model_rate != RATE:
+            raise part.damaged(f"needs a sampled signal and a model rate of {RATE:g} Hz")
+        self._resampler = Resampler(feed.stream_rate, RATE)
+        self._drift_filter = Filter(high_pass(0.3, RATE))
+        self._fast_filter = Filter(low_pass(10.0, RATE, order=6))
+        self._epoch = Recent(_EPOCH)
+        self._slow_waves = Recent(4 * dvv.WINDOW)
+        self._past_levels = Recent(_BASELINE_EPOCHS)
+
+    def push(self, samples: Floats) -> None:
+        signal = self._drift_filter.push(self._resampler.push(samples))
+        self._epoch.push(signal)
+        self._slow_waves.push(self._fast_filter.push(signal))
+
+    def vector(self) -> Floats:
+        if not self._slow_waves.full or not 0 < (scale := self._epoch.values.std()) < np.inf:
+            return np.full(_SIZE, np.nan)
+        spectra = _without_lines(_spectra(self._epoch.values / scale))
+        bands = np.log(spectra @ _BAND_POWERS)
+        low, usual, high = _quantiles(bands, 0.15, 0.5, 0.9)
+        spindles, strongest_spindles = _quantiles(np.log(spectra @ _SPINDLE_POWER) - bands @ _SPINDLE_FLANKS, 0.5, 0.96)
+        alpha_peak = (_ALPHA_PEAKS @ np.log(spectra.sum(axis=0))).max()
+        return np.concatenate(
+            (
+                dvv.summary(self._slow_waves.values[::4]),
+                usual - usual @ _MIDDLE,
+                np.minimum(high - usual, 5.0),
+                np.minimum(usual - low, 3.0),
+                (alpha_peak, strongest_spindles, strongest_spindles - spindles),
+                _quantiles(bands @ _WAKING_RATIOS, 0.15, 0.35, 0.5, 0.85).ravel(),
+                self._against_baseline(_LEVELS @ (usual + 2 * np.log(scale))),
+            )
+        )
+
+    def interrupt(self) -> None:
+        for part in (self._resampler, self._drift_filter, self._fast_filter, self._epoch, self._slow_waves):
+            part.reset()
+
+    def _against_baseline(self, levels: Floats) -> Floats:
+        """How far each rhythm is above its usual least, and below its usual most."""
+        self._past_levels.push(levels[None])
+        least, most = _quantiles(self._past_levels.values, 0.1, 0.9)
+        return np.asarray(np.clip(np.concatenate((levels - least, most - levels)), -1.0, 3.0))
+
+
+def _spectra(epoch: Floats) -> Floats:
+    """[frames, bins]: two seconds each, half overlapping."""
+    return np.asarray(np.abs(np.fft.rfft(epoch[_FRAMES] * _TAPER)[:, : len(_HERTZ)]) ** 2 + 1e-12)
+
+
+def _without_lines(spectra: Floats) -> Floats:
+    """Bring steady narrow peaks down to their surroundings, since they tell the recorder and not the sleeper."""
+    (steady,) = _quantiles(spectra, 0.5)
+    (surroundings,) = _quantiles(steady[_NEIGHBOURS.T], 0.5)
+    lines = np.convolve((steady > 2 * surroundings) & _MAY_BE_LINE, np.ones(3), "same") > 0
+    return np.asarray(spectra * np.where(lines, np.minimum(1.0, surroundings / steady), 1.0))
+
+
+def _quantiles(rows: Floats, *shares: float) -> Floats:
+    # The nearest rank: np.quantile would cost more than all the rest of a decision.
+    return np.sort(rows, axis=0)[[round(share * (len(rows) - 1)) for share in shares]]

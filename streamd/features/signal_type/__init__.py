@@ -1,0 +1,1 @@
+"""Features that tell one type of signal from another."""

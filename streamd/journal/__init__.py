@@ -1,0 +1,1 @@
+"""The event store, from which every sink reads."""

@@ -1,0 +1,192 @@
+"""Every event, in order. Events are written here first, and each sink reads on from its own position."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from streamd.errors import ConfigError
+from streamd.events import Event
+from streamd.journal.database import Database, is_damage
+
+log = logging.getLogger(__name__)
+
+RECENT = 10_000
+"""Events also held in memory: live readers never wait for the disk, and carry on when it is full."""
+
+_SCANNED_AT_ONCE = 10_000
+_PRUNINGS_AT_ONCE = 50
+
+
+class Entry(NamedTuple):
+    position: int
+    event: Event
+    json: str
+    arrived: float | None = None
+    """When the event's cause reached us; known only while it is recent."""
+
+
+@dataclass(frozen=True)
+class Page:
+    entries: list[Entry]
+    next: int
+    """The position to read on from."""
+
+
+class Journal:
+    """One thread writes, with `append`, `save` and `prune`. Any thread may read, and may set `marks`."""
+
+    def __init__(self, path: Path | None = None) -> None:
+        self._path = path
+        self._lock = threading.Lock()
+        self._recent: deque[Entry] = deque()
+        self.problem: str | None = None
+        try:
+            self._database, self.marks = self._open()
+        except (sqlite3.Error, OSError) as error:
+            raise ConfigError(
+                f"Cannot open the journal {path}: {error}. Free some space there, or use another state folder."
+            ) from error
+        # A new journal counts on from the clock, so a position from an earlier one is still in its past.
+        self.head = self._saved = self.marks.setdefault("head", time.time_ns() // 1000)
+        self._saved_marks: dict[str, int] = {}
+
+    def _open(self) -> tuple[Database, dict[str, int]]:
+        try:
+            database = Database(self._path)
+            return database, database.marks()
+        except sqlite3.Error as error:
+            if not is_damage(error):
+                raise
+            return self._start_afresh(error), {}
+
+    def _start_afresh(self, cause: sqlite3.Error) -> Database:
+        if self._path:
+            for suffix in ("", "-wal", "-shm"):
+                if (part := Path(f"{self._path}{suffix}")).exists():
+                    part.replace(f"{self._path}.damaged{suffix}")
+            log.warning("The journal is damaged (%s). It is set aside as %s.damaged.", cause, self._path)
+        return Database(self._path)
+
+    def append(self, events: Iterable[tuple[Event, float | None]]) -> None:
+        """Store events, each with its time of arrival, together with the marks. Only then can readers see them."""
+        entries: list[Entry] = []
+        for event, arrived in events:
+            try:
+                entries.append(Entry(self.head + len(entries) + 1, event, event.to_json(), arrived))
+            except (TypeError, ValueError):
+                log.exception("A %s event of %s cannot be written as JSON", event.kind, event.subject)
+        if not entries:
+            return
+        if not self.problem:  # Retrying is left to `save`, so that a failing disk does not slow each event.
+            self._write(entries)
+        with self._lock:
+            self._recent += entries
+            self.head = entries[-1].position
+            for _ in range(len(self._recent) - RECENT):
+                self._recent.popleft()
+
+    def save(self) -> None:
+        """Store changed marks, and whatever an earlier failure left unstored."""
+        if self.problem or self.marks != self._saved_marks:
+            self._write(self._recent_after(self._saved)[1])
+
+    def prune(self, days: float, most_bytes: int) -> None:
+        try:
+            for _ in range(_PRUNINGS_AT_ONCE):
+                if not self._database.prune(time.time() - days * 86400, most_bytes):
+                    break
+            oldest_kept = self._database.first_position(0) or self._saved + 1
+        except sqlite3.Error as error:
+            self._fail(error)
+            return
+        with self._lock:
+            while self._recent and self._recent[0].position < oldest_kept:
+                self._recent.popleft()
+
+    def close(self) -> None:
+        self.save()
+        self._database.close()
+
+    def _write(self, entries: list[Entry]) -> None:
+        head = self.marks["head"] = entries[-1].position if entries else self.head
+        marks = self.marks.copy()
+        try:
+            self._database.insert((entry[:3] for entry in entries), marks, time.time())
+        except sqlite3.Error as error:
+            self._fail(error)
+            return
+        if self.problem:
+            log.info("The journal is being written again.")
+        self._saved, self._saved_marks, self.problem = head, marks, None
+
+    def _fail(self, error: sqlite3.Error) -> None:
+        if not self.problem:
+            log.error("Cannot write the journal: %s. Live events go on, and the newest %d are kept.", error, RECENT)
+        self.problem = f"The journal cannot be written: {error}."
+        if is_damage(error):
+            self._database.close()
+            try:
+                self._database = self._start_afresh(error)
+            except (sqlite3.Error, OSError) as failure:
+                log.error("Cannot start a new journal: %s. Put that right and restart streamd.", failure)
+
+    def position_of(self, event_id: str) -> int | None:
+        recent = (entry.position for entry in self._recent_after(0)[1] if entry.event.id == event_id)
+        return next(recent, None) or self._database.position_of(event_id) or None
+
+    def position_before(self, moment: float) -> int:
+        """Where to read on from for the events stored since a Unix time."""
+        try:
+            return self._database.position_before(moment)
+        except sqlite3.Error:
+            return 0
+
+    def in_memory(self, after: int) -> bool:
+        """Whether reading on from here is free of disk access."""
+        return after >= self.head - len(self._recent)
+
+    def read(self, after: int, limit: int, subject: str | None = None, kind: str | None = None) -> Page:
+        """The first `limit` matching events past a position, of those that are still kept."""
+        entries: list[Entry] = []
+        while len(entries) < limit:
+            stored_up_to, recent = self._recent_after(after)
+            if after >= stored_up_to:
+                matching = (
+                    entry
+                    for entry in recent
+                    if subject in (None, entry.event.subject) and kind in (None, entry.event.kind)
+                )
+                entries += islice(matching, limit - len(entries))
+                after = recent[-1].position if recent else min(after, self.head)
+                break
+            stored, after = self._read_stored(after, stored_up_to, limit - len(entries), subject, kind)
+            entries += stored
+        return Page(entries, entries[-1].position if len(entries) == limit else after)
+
+    def _read_stored(
+        self, after: int, last: int, limit: int, subject: str | None, kind: str | None
+    ) -> tuple[list[Entry], int]:
+        """Search one stretch only, so that a rare subject in a large journal does not keep the writer waiting."""
+        try:
+            first = self._database.first_position(after)
+            if not first:
+                return [], last
+            last = min(last, first + _SCANNED_AT_ONCE)
+            rows = self._database.select(after, last, limit, subject, kind)
+            return [Entry(position, Event.from_json(json), json) for position, json in rows], last
+        except (sqlite3.Error, ValueError) as error:
+            log.error("Part of the journal cannot be read and is skipped: %s", error)
+            return [], last
+
+    def _recent_after(self, after: int) -> tuple[int, list[Entry]]:
+        """The last position that is not in memory, and the entries in memory past `after`."""
+        with self._lock:
+            newest_first = list(islice(reversed(self._recent), min(max(0, self.head - after), RECENT)))
+            return self.head - len(self._recent), newest_first[::-1]

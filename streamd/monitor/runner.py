@@ -1,0 +1,100 @@
+"""One analyser's place on a stream's grid of hops."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamd.analyzers.base import Analyzer, Decision
+from streamd.analyzers.quality import Quality
+from streamd.events import UNKNOWN
+from streamd.methods.kernels import Floats
+from streamd.monitor.sample_buffer import Tape
+from streamd.state import Stateful
+
+_ROUNDING = 1e-6
+
+
+class Grid(Stateful):
+    """The multiples of a hop, counted from the stream's start."""
+
+    remembers = ("position", "_count")
+
+    def __init__(self, hop: float, start: float) -> None:
+        self._hop = hop
+        self.move_to(start)
+
+    @property
+    def due(self) -> float:
+        return self._count * self._hop
+
+    def move_to(self, offset: float) -> None:
+        self.position = offset
+        self._count = max(1, math.floor(offset / self._hop + _ROUNDING) + 1)
+
+    def step(self) -> tuple[float, float]:
+        span = self.position, self.due
+        self.position = self.due
+        self._count += 1
+        return span
+
+
+class Slot(Stateful):
+    remembers = ("grid", "analyzer", "_since", "_resting")
+
+    def __init__(self, analyzer: Analyzer, column: int | None, start: float) -> None:
+        self.analyzer = analyzer
+        self.column = column
+        """None for an analyser of the whole stream."""
+        self.grid = Grid(analyzer.hop, start)
+        self._since = start
+        self._resting = True
+
+    def interrupt(self, resume_at: float) -> None:
+        self.analyzer.interrupt()
+        self.grid.move_to(resume_at)
+        self._since, self._resting = resume_at, True
+
+    def run(self, tape: Tape, qualities: Sequence[Quality]) -> list[Decision]:
+        """Feed the hop that is due, and decide."""
+        analyzer = self.analyzer
+        start, end = self.grid.step()
+        judged = qualities if self.column is None else [qualities[self.column]]
+        # Where there is no signal the analyser rests, and starts afresh after it: no filter sees the step.
+        dead = [until for quality in judged if (until := quality.dead_until(start, end)) is not None]
+        if dead:
+            start = max(dead)
+            if not self._resting:
+                analyzer.interrupt()
+        samples = tape.values(start, end, self.column)
+        if dead or self._resting:
+            samples = _without_lead_in(samples)
+        self._resting = (bool(dead) or self._resting) and not len(samples)
+        if len(samples):
+            analyzer.push(samples)
+        if not tape.spans(self._since, end, analyzer.window):
+            return []
+        tolerated = None if analyzer.minds_noise else "noisy"
+        faults = (quality.fault(end - analyzer.window + _ROUNDING, end, tolerated) for quality in judged)
+        fault = next(filter(None, faults), None)
+        # A short window can close before the first block of quality does.
+        if fault is None and self._resting:
+            fault = "flat"
+        if fault is None:
+            return analyzer.decide()
+        analyzer.skip()
+        return [Decision(UNKNOWN, detail={"reason": fault})]
+
+
+def _without_lead_in(samples: Floats) -> Floats:
+    """Level the end of a missing or flat stretch with the signal that follows. Empty if none follows."""
+    if len(samples) < 2:
+        return samples[:0] if np.isnan(samples).any() else samples
+    levelled = samples.reshape(len(samples), -1).copy()
+    for series in levelled.T:
+        moving = np.flatnonzero(np.isfinite(series) & (series != series[0]))
+        if not len(moving):
+            return samples[:0]
+        if moving[0] > 2 or np.isnan(series[0]):
+            series[: moving[0]] = series[moving[0]]
+    return levelled.reshape(samples.shape)

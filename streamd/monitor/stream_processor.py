@@ -1,0 +1,230 @@
+"""Follows one stream from its first chunk to its last: its status, its timeline and its analysers."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import astuple
+from typing import Any
+
+from streamd.analyzers.base import Decision
+from streamd.events import UNKNOWN, Event
+from streamd.monitor.emitter import Ledger
+from streamd.monitor.fusion import Ballots
+from streamd.monitor.pipeline import Finding, Pipeline
+from streamd.monitor.selection import Router
+from streamd.signals import Chunk, Stream
+from streamd.state import State, Stateful
+from streamd.stats import Meter
+from streamd.timeline.timeline import Gap, Samples, Start, Step, Timeline, WrongIndex
+
+# Until a second message shows a sender's rhythm, the first excuses at most this much silence.
+_FIRST_CADENCE = 10.0
+# A known type is not withdrawn over a short disturbance, nor `unknown` repeated, within these seconds.
+_TYPE_PATIENCE = 120.0
+
+
+class Follower(Stateful):
+    """Besides events it yields a bare offset at the end of each epoch, for the subject's fused mode."""
+
+    remembers = (
+        "status",
+        "last_seen",
+        "finished",
+        "_cadence",
+        "_shedding",
+        "_started",
+        "timeline",
+        "ledger",
+        "ballots",
+    )
+
+    def __init__(self, stream: Stream, width: int, router: Router, meter: Meter, key: str, time: float) -> None:
+        self._router, self._meter = router, meter
+        self.status = "offline"
+        self.last_seen: float | None = None
+        self.finished = False
+        self._cadence = 0.0
+        self._shedding = False
+        self._started = False
+        self.ledger = Ledger(stream.subject, stream.name, key)
+        self.ballots = Ballots()
+        self._lay_out(stream, width, time)
+
+    @property
+    def live(self) -> bool:
+        return self.status == "online" and not self.finished
+
+    def push(self, chunk: Chunk, now: float | None, seen: float | None) -> Iterator[Event | float]:
+        """`now` is the arrival time where the caller knows it, and `seen` the best guess of it."""
+        if change := self._layout_change(chunk):
+            yield from self._handle(self.timeline.release())
+            yield from self._withdraw("restarted", keep=chunk.stream.channel_names(chunk.samples.shape[1]))
+            self._lay_out(chunk.stream, chunk.samples.shape[1], self.timeline.zero + self.timeline.offset, change)
+        seconds = len(chunk.samples) / (self.stream.rate or 1.0)
+        waited = _FIRST_CADENCE if self.last_seen is None or seen is None else max(0.0, seen - self.last_seen)
+        self._cadence = min(seconds, waited)
+        self.last_seen, self.finished, self._shedding = seen, False, False
+        yield from self._handle(self.timeline.admit(chunk, now))
+        if self._started:
+            yield from self._set_status("online")
+
+    def tick(self, now: float) -> Iterator[Event | float]:
+        yield from self._handle(self.timeline.tick(now))
+        if self.last_seen is None:
+            self.last_seen = now
+        silence = self.silence(now)
+        settings = self._router.settings
+        if self.status == "online" and silence >= settings.stalled_after:
+            yield from self._set_status("stalled", now - self.last_seen)
+        if self.status == "stalled" and silence >= settings.offline_after:
+            yield from self._set_status("offline", now - self.last_seen)
+            yield from self._withdraw("offline", now - self.last_seen)
+
+    def silence(self, now: float) -> float:
+        """Seconds for which the next message has been overdue."""
+        return 0.0 if self.last_seen is None else now - self.last_seen - self._cadence
+
+    def lose(self, instants: int, now: float) -> Iterator[Event | float]:
+        self.last_seen = now
+        yield from self._handle(self.timeline.release())
+        if not self._shedding:
+            self._shedding = True
+            yield self._notice("overload", "Samples were dropped to keep up. Send fewer, or raise the backlog limit.")
+        yield from self._handle(self.timeline.lose(instants))
+
+    def finish(self) -> Iterator[Event | float]:
+        yield from self._handle(self.timeline.release())
+        self.finished = True
+
+    def report(self) -> dict[str, Any]:
+        latest = list(self.ledger.latest.values())
+        channels = [
+            {
+                "name": name,
+                "type": self.pipeline.type_of(column) or UNKNOWN,
+                "latest": [event for event in latest if event.channel == name],
+            }
+            for column, name in enumerate(self.pipeline.names)
+        ]
+        return {
+            "stream": self.stream.name,
+            "subject": self.stream.subject,
+            "status": self.status,
+            "rate": self.stream.rate,
+            "last_seen": self.last_seen,
+            "channels": channels,
+        }
+
+    def state(self) -> State:
+        layout = {"stream": list(astuple(self.stream)), "width": len(self.pipeline.names), "change": self._change}
+        return super().state() | layout | {"pipeline": self.pipeline.state()}
+
+    @classmethod
+    def restored(cls, state: State, router: Router, meter: Meter) -> "Follower":
+        follower = cls(Stream(*state["stream"]), state["width"], router, meter, "", 0.0)
+        follower.restore(state)
+        follower.pipeline.restore(state["pipeline"])
+        follower._change = state["change"]
+        return follower
+
+    def _lay_out(self, stream: Stream, width: int, time: float, change: str | None = None) -> None:
+        self.stream = stream
+        self._change = change
+        self.timeline = Timeline(stream, self._meter, time)
+        self.pipeline = Pipeline(stream, width, self._router, self._meter)
+
+    def _layout_change(self, chunk: Chunk) -> str | None:
+        old, new, width = self.stream, chunk.stream, chunk.samples.shape[1]
+        if width != len(self.pipeline.names):
+            return f"it went from {len(self.pipeline.names)} to {width} channels"
+        if new is old:
+            return None
+        if new.rate != old.rate:
+            return f"its rate went from {old.rate or 0:g} to {new.rate or 0:g} Hz"
+        # Senders often describe their channels in the first message only.
+        if new.channels not in (None, old.channels) or new.types not in (None, old.types):
+            return "its channels' names or types changed"
+        return None
+
+    def _handle(self, steps: Iterable[Step]) -> Iterator[Event | float]:
+        for step in steps:
+            if isinstance(step, Samples):
+                yield from self._set_status("online", offset=self.pipeline.offset)
+                for found in self.pipeline.extend(step, self.timeline.offset):
+                    yield from self._publish(found) if isinstance(found, Finding) else (found,)
+            elif isinstance(step, Start):
+                yield from self._start(step.reason or self._change)
+            elif isinstance(step, Gap):
+                self.pipeline.skip_to(step.end)
+                self.status = "gap"
+                detail = {"samples": step.instants, "seconds": round(step.end - step.start, 6)}
+                yield self._record("status", Decision("gap", detail=detail), step.end)
+            elif isinstance(step, WrongIndex):
+                if (last := self.ledger.last("notice")) is None or last.value != "wrong_index":
+                    message = "The index seems to count messages, so samples are dropped as repeats. Count samples."
+                    yield self._notice("wrong_index", message)
+            else:
+                declared, measured = self.stream.rate, round(step.measured, 2)
+                message = (
+                    f"The declared rate is {declared:g} Hz, but samples come at {measured:g} Hz. Correct the rate."
+                )
+                yield self._notice("wrong_rate", message, declared=declared, measured=measured)
+
+    def _start(self, reason: str | None) -> Iterator[Event]:
+        if self.pipeline.offset or self.timeline.offset:
+            width = len(self.pipeline.names)
+            self.pipeline = Pipeline(self.stream, width, self._router, self._meter, self.timeline.offset)
+        if reason and self._started:
+            yield self._notice("restarted", f"The timeline starts again from zero, because {reason}.")
+        self._started, self._change = True, None
+        self.ballots.clear()
+        yield from self._set_status("online", offset=0.0)
+        if self.stream.rate is None:
+            yield self._record("signal_type", Decision("rr", 1.0), 0.0, self.pipeline.names[0])
+
+    def _publish(self, found: Finding) -> Iterator[Event]:
+        channel = None if found.column is None else self.pipeline.names[found.column]
+        if found.kind == "signal_type" and self._too_soon_for_unknown(found, channel):
+            return
+        event = self._record(found.kind, found.decision, found.offset, channel, found.model_id, found.lifetime)
+        if found.kind == "mode":
+            self.ballots.cast(event, self.pipeline.type_of(found.column or 0))
+        yield event
+
+    def _too_soon_for_unknown(self, found: Finding, channel: str | None) -> bool:
+        last = self.ledger.last(found.kind, channel)
+        if found.decision.value != UNKNOWN or last is None or not 0 <= found.offset - last.offset < _TYPE_PATIENCE:
+            return False
+        return last.value == UNKNOWN or found.decision.detail.get("reason") == "clipped"
+
+    def _set_status(self, status: str, silence: float = 0.0, offset: float | None = None) -> Iterator[Event]:
+        if status != self.status:
+            self.status = status
+            yield self._record("status", Decision(status), self.timeline.offset + silence if offset is None else offset)
+
+    def _withdraw(self, reason: str, silence: float = 0.0, keep: Iterable[str] | None = None) -> Iterator[Event]:
+        """Replace standing decisions, which subscribers retain, with `unknown`."""
+        self.ballots.clear()
+        self.pipeline.restate_quality()
+        kept = set(keep or ())
+        for place, event in list(self.ledger.latest.items()):
+            if event.kind in ("status", "notice") or event.channel in kept or event.value == "rr":
+                continue
+            value = "missing" if event.kind == "quality" else UNKNOWN
+            if event.value != value:
+                decision = Decision(value, detail={"reason": reason})
+                yield self._record(event.kind, decision, self.timeline.offset + silence, event.channel, event.model)
+            if keep is not None:
+                del self.ledger.latest[place]
+
+    def _notice(self, code: str, message: str, **detail: float | None) -> Event:
+        return self._record("notice", Decision(code, detail={"message": message, **detail}), self.timeline.offset)
+
+    def _record(
+        self,
+        kind: str,
+        decision: Decision,
+        offset: float,
+        channel: str | None = None,
+        model: str | None = None,
+        lifetime: float | None = None,
+    ) -> Event:
+        return self.ledger.record(kind, decision, max(0.0, offset), self.timeline.zero, channel, model, lifetime)

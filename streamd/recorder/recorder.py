@@ -1,0 +1,132 @@
+"""Follows each stream's timeline, as the Monitor does, and hands its samples to a take."""
+
+import logging
+from collections.abc import Callable, Container, Iterable
+from pathlib import Path
+
+import numpy as np
+
+from streamd.recorder.edf_format import VALID_TIMES
+from streamd.recorder.folder import Folder
+from streamd.recorder.segments import BeatTake, SampledTake, Take
+from streamd.recorder.settings import RecorderSettings
+from streamd.signals import Chunk, Stream
+from streamd.stats import Meter
+from streamd.timeline.timeline import Gap, Samples, Start, Step, Timeline
+
+log = logging.getLogger(__name__)
+
+# A longer gap ends the file; a shorter one is written as missing samples.
+_LONGEST_FILLED_SECONDS, _LONGEST_FILLED_VALUES = 30.0, 4_000_000
+_IDLE_SECONDS = 60.0
+# Samples are written at each tick, or once this many seconds of them wait.
+_BUFFER_SECONDS = 10.0
+# A take's first samples wait this long, so that its range is not chosen from a moment.
+_SETTLING_SECONDS = 2.0
+
+
+class _Feed:
+    def __init__(self, chunk: Chunk, now: float) -> None:
+        self.stream = chunk.stream
+        self.width = chunk.samples.shape[1]
+        self.timeline = Timeline(chunk.stream, Meter(), now)
+        self.last_seen = now
+        self.take: Take | None = None
+        self.take_began = now
+        self.take_offset = 0.0
+
+    def continues_with(self, chunk: Chunk) -> bool:
+        """Senders often describe their channels in the first message only."""
+        old, new = self.stream, chunk.stream
+        alike = all(getattr(new, key) in (None, getattr(old, key)) for key in ("channels", "types", "units"))
+        return alike and (new.rate, chunk.samples.shape[1]) == (old.rate, self.width)
+
+
+class Recorder:
+    """For one thread. A failure to write is logged and shown in `problem`, never raised."""
+
+    def __init__(self, settings: RecorderSettings, count_unsaved: Callable[[int], None]) -> None:
+        self._count_unsaved = count_unsaved
+        self._settings = settings
+        self._folder = Folder(Path(settings.directory), int(settings.max_megabytes * 1e6))
+        self._feeds: dict[tuple[str, str], _Feed] = {}
+        self.problem: str | None = None
+
+    def write(self, chunk: Chunk, now: float) -> None:
+        if not len(chunk.samples):
+            return
+        key = (chunk.stream.subject, chunk.stream.device)
+        feed = self._feeds.get(key)
+        if feed and not feed.continues_with(chunk):
+            self._finish(feed)
+            feed = None
+        feed = self._feeds[key] = feed or _Feed(chunk, now)
+        feed.last_seen = now
+        self._follow(feed, feed.timeline.admit(chunk, now))
+
+    def lose(self, stream: Stream, instants: int) -> None:
+        """Leave room for samples that came but will never be passed to `write`."""
+        if feed := self._feeds.get((stream.subject, stream.device)):
+            self._follow(feed, feed.timeline.lose(instants))
+
+    def tick(self, now: float, waiting: Container[tuple[str, str]] = ()) -> None:
+        """Streams with chunks `waiting` are not silent, however long ago their last one was written."""
+        for key, feed in list(self._feeds.items()):
+            if key in waiting:
+                continue
+            self._follow(feed, feed.timeline.tick(now))
+            if now - feed.last_seen > _IDLE_SECONDS:
+                self._finish(self._feeds.pop(key))
+            elif abs(now - feed.take_began) >= _SETTLING_SECONDS:
+                self._flush(feed)
+
+    def close(self) -> None:
+        while self._feeds:
+            self._finish(self._feeds.popitem()[1])
+
+    def _follow(self, feed: _Feed, steps: Iterable[Step]) -> None:
+        for step in steps:
+            if isinstance(step, Samples):
+                self._add(feed, step)
+            elif isinstance(step, Gap) and _is_short(step, feed.width):
+                if feed.take and feed.stream.rate:
+                    feed.take.add(np.full((step.instants, feed.width), np.nan))
+            elif isinstance(step, Gap | Start):
+                self._flush(feed, final=True)
+
+    def _add(self, feed: _Feed, samples: Samples) -> None:
+        rate, rows = feed.stream.rate, samples.values
+        if not feed.take:
+            feed.take_began = feed.last_seen
+            feed.take_offset = feed.timeline.offset - (len(rows) / rate if rate else float(np.nansum(rows)))
+            start = feed.timeline.zero + feed.take_offset
+            # A device that counts from its last reboot gives no date.
+            start = start if VALID_TIMES[0] <= start < VALID_TIMES[1] else float(np.clip(feed.last_seen, *VALID_TIMES))
+            feed.take = (SampledTake if rate else BeatTake)(feed.stream, start, self._settings, self._folder)
+        feed.take.add(rows if samples.ends is None else np.column_stack([samples.ends - feed.take_offset, rows]))
+        if feed.take.waiting_rows >= _BUFFER_SECONDS * (rate or 1.0):
+            self._flush(feed)
+
+    def _finish(self, feed: _Feed) -> None:
+        self._follow(feed, feed.timeline.release())
+        self._flush(feed, final=True)
+
+    def _flush(self, feed: _Feed, final: bool = False) -> None:
+        take, feed.take = feed.take, None
+        values = take.waiting_rows * feed.width if take else 0
+        try:
+            if take and take.flush(final) and self.problem:
+                log.info("Recording works again.")
+                self.problem = None
+        except OSError as error:
+            problem = f"Cannot record to {self._settings.directory}: {error.strerror}. Samples are not being saved."
+            if not self.problem:
+                log.error("%s", problem)
+            self.problem = problem
+            self._count_unsaved(values)
+        else:
+            feed.take = None if final else take
+
+
+def _is_short(gap: Gap, width: int) -> bool:
+    return gap.end - gap.start <= _LONGEST_FILLED_SECONDS and gap.instants * width <= _LONGEST_FILLED_VALUES

@@ -1,1 +1,0 @@
-"""The daemon: configuration, shards, durability and metrics."""

@@ -1,1 +1,0 @@
-"""Shards in other processes, on this machine or on a Ray cluster."""

@@ -1,0 +1,1 @@
+"""Runs Monitors in a thread, in child processes or on Ray."""

@@ -1,0 +1,125 @@
+"""Analysis behind an interface of plain data, so that it can live in this process or in others."""
+
+import time
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from streamd.errors import SnapshotError, describe
+from streamd.events import Event
+from streamd.monitor.monitor import Monitor
+from streamd.monitor.settings import Settings
+from streamd.shards.calls import Call, Flush, Lose, Push, Restore, Resume, StreamKey, Tick, Work, subject_of
+
+
+@dataclass
+class Outcome:
+    """What came of some calls. Counts are of values: instants times channels."""
+
+    events: list[tuple[Event, float]] = field(default_factory=list)
+    """Each with the Unix time at which its cause arrived."""
+    samples: int = 0
+    bridged: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)
+    seconds: Counter[str] = field(default_factory=Counter)
+    failures: list[str] = field(default_factory=list)
+    statuses: dict[StreamKey, str] | None = None
+    """Of every stream, unless none can have changed."""
+    replaced_workers: int = 0
+
+
+class Shard(ABC):
+    """The same calls on the same snapshots give the same events. Not thread-safe."""
+
+    workers = 0
+    """How many other processes do its work."""
+    on_progress: Callable[[], None] | None = None
+    """Called now and then during a call that takes long for a good reason."""
+
+    @abstractmethod
+    def warm_up(self) -> None: ...
+
+    @abstractmethod
+    def apply(self, calls: Sequence[Call]) -> Outcome: ...
+
+    @abstractmethod
+    def subjects(self) -> list[str]:
+        """May name some that have been forgotten since."""
+
+    @abstractmethod
+    def snapshot(self, subjects: Sequence[str]) -> dict[str, bytes | None]:
+        """One for each subject, or None where it is not known."""
+
+    @abstractmethod
+    def streams(self) -> list[dict[str, Any]]: ...
+
+    def close(self) -> None:  # noqa: B027 (only workers need it)
+        pass
+
+
+class LocalShard(Shard):
+    def __init__(self, settings: Settings) -> None:
+        self._monitor = Monitor(settings, timer=time.perf_counter)
+        self._failures: list[str] = []
+
+    def warm_up(self) -> None:
+        self._monitor.warm_up()
+
+    def apply(self, calls: Sequence[Call]) -> Outcome:
+        outcome = Outcome()
+        for call in calls:
+            try:
+                self._make(call, outcome)
+            except Exception as error:  # A fault on one stream must not stop the others.
+                self._failures.append(f"{subject_of(call) or 'A timer'}: analysis failed ({describe(error)})")
+                if isinstance(call, Push):
+                    outcome.dropped["error"] += call.chunk.samples.size
+        tally = self._monitor.take_tally()
+        outcome.samples, outcome.bridged = tally.samples, tally.bridged
+        outcome.dropped.update(tally.dropped)
+        outcome.seconds.update(tally.seconds)
+        outcome.failures, self._failures = self._failures + tally.failures, []
+        if any(event.kind == "status" for event, _ in outcome.events) or not all(isinstance(c, Work) for c in calls):
+            outcome.statuses = self._monitor.statuses()
+        return outcome
+
+    def subjects(self) -> list[str]:
+        return self._monitor.subjects()
+
+    def snapshot(self, subjects: Sequence[str]) -> dict[str, bytes | None]:
+        known = self.subjects()
+        return {subject: self._snapshot(subject) if subject in known else None for subject in subjects}
+
+    def streams(self) -> list[dict[str, Any]]:
+        return self._monitor.streams()
+
+    def _snapshot(self, subject: str) -> bytes:
+        try:
+            return self._monitor.snapshot([subject])
+        except Exception as error:
+            self._failures.append(f"{subject}: no snapshot could be taken ({describe(error)})")
+            return b""
+
+    def _make(self, call: Call, outcome: Outcome) -> None:
+        monitor, events = self._monitor, []
+        match call:
+            case Push(_, now, chunk):
+                events = monitor.push(chunk, now)
+            case Lose(_, now, stream, instants, values):
+                outcome.dropped["overload"] += values
+                events = monitor.lose(stream, instants, now)
+            case Tick(now, waiting):
+                events = monitor.tick(now, waiting)
+            case Flush(now):
+                events = monitor.flush()
+            case Resume(now, lossy):
+                monitor.resume(now, lossy)
+            case Restore(subject, snapshot):
+                try:
+                    monitor.restore(snapshot)
+                except SnapshotError as error:
+                    self._failures.append(f"{subject}: its snapshot does not fit, so it starts afresh. ({error})")
+        if events:
+            outcome.events += [(event, now) for event in events]

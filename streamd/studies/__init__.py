@@ -1,1 +1,0 @@
-"""Methods that are run on whole recordings, each behind a command of its own."""

@@ -1,0 +1,1 @@
+"""The order, clock and gaps of one stream."""

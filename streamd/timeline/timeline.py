@@ -1,0 +1,200 @@
+"""Places a stream's chunks on one line of time: samples, gaps and restarts."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamd.methods.kernels import Floats
+from streamd.signals import Chunk, Stream
+from streamd.state import Stateful
+from streamd.stats import Meter
+from streamd.timeline.clock import Clock
+from streamd.timeline.reorder import Piece, Sequence
+
+# A hole is bridged if it is within either of these.
+_BRIDGE_SECONDS, _BRIDGE_SAMPLES = 0.25, 3
+_LONGEST_INTERVAL = 60.0
+_LONGEST_BEAT_BRIDGE = 3.0
+# A clock that reads less than three years counts from the device's start, not from 1970.
+_LONGEST_UPTIME = 1e8
+
+
+@dataclass(frozen=True, slots=True)
+class Start:
+    """Offsets begin at zero."""
+
+    reason: str | None
+    """Why, unless it is the first time."""
+
+
+@dataclass(frozen=True, slots=True)
+class Samples:
+    values: Floats
+    ends: Floats | None = None
+    """For beat intervals, the offset at which each ends."""
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    instants: int
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, slots=True)
+class WrongRate:
+    measured: float
+
+
+class WrongIndex:
+    pass
+
+
+Step = Start | Samples | Gap | WrongRate | WrongIndex
+
+
+class Timeline(Stateful):
+    """Steps are yielded one by one, so that `offset` and `zero` hold for each while it is handled."""
+
+    remembers = ("_sequence", "_clock", "_started", "_instants", "offset", "_interval", "_epoch", "suspect")
+
+    def __init__(self, stream: Stream, meter: Meter, fallback_time: float = 0.0) -> None:
+        self._rate = stream.rate
+        self._beat_unit = _beat_unit(stream) if stream.rate is None else None
+        self._meter = meter
+        self._sequence = Sequence(stream.rate, meter)
+        self._clock = Clock(fallback_time, stamped=False)
+        self._epoch = 0.0  # The Unix time at which the sender's clock read zero.
+        self._started = False
+        self._instants = 0
+        self.offset = 0.0
+        """Seconds from the first sample to the end of the latest."""
+        self._interval = 1.0  # The latest valid beat interval, which stands in for missing ones.
+        self.suspect = False
+        """Whether samples may have been lost on our side, just before the next chunk."""
+
+    @property
+    def zero(self) -> float:
+        return self._epoch + self._clock.zero
+
+    def admit(self, chunk: Chunk, now: float | None) -> Iterator[Step]:
+        return self._place(self._sequence.admit(chunk, now))
+
+    def tick(self, now: float) -> Iterator[Step]:
+        return self._place(self._sequence.tick(now))
+
+    def release(self) -> Iterator[Step]:
+        return self._place(self._sequence.release())
+
+    def lose(self, instants: int) -> Iterator[Step]:
+        # Where the sender counts, its next index measures the loss better than we can.
+        if self._started and not self._sequence.counted:
+            yield self._gap(instants, instants * self._period)
+
+    @property
+    def _period(self) -> float:
+        return 1 / self._rate if self._rate else self._interval
+
+    def _place(self, pieces: Iterable[Piece]) -> Iterator[Step]:
+        for piece in pieces:
+            self._meter.tally.samples += piece.samples.size
+            if self._rate is None:
+                piece = self._in_seconds(piece)
+            elif piece.offset is not None:
+                piece = piece._replace(offset=None)
+            reason = piece.restart or self._clock_jump(piece)
+            if reason or not self._started:
+                self._start(piece)
+                yield Start(reason)
+            else:
+                yield from self._hole_before(piece)
+            self.suspect = False
+            self._clock.follow(piece.time, self.offset, piece.arrival)
+            if self._rate and (speed := self._clock.speed_if_wrong(piece.time, self.offset, piece.arrival)):
+                yield WrongRate(self._rate * speed)
+            if piece.miscounted:
+                yield WrongIndex()
+            yield self._extend(piece.samples)
+
+    def _start(self, piece: Piece) -> None:
+        previous_end = self.zero + self.offset
+        self._started, self._instants, self.offset = True, 0, piece.offset or 0.0
+        known = next(time for time in (piece.time, piece.arrival, previous_end) if time is not None)
+        since_boot = piece.arrival is not None and abs(known) < _LONGEST_UPTIME < piece.arrival - known
+        self._epoch = (piece.arrival or 0.0) - known if since_boot else 0.0
+        self._clock = Clock(known - self.offset, stamped=piece.time is not None)
+
+    def _clock_jump(self, piece: Piece) -> str | None:
+        if piece.time is None or not self._started:
+            return None
+        offset = self.offset + (piece.missing or 0) * self._period if piece.offset is None else piece.offset
+        step = self._clock.jump(piece.time, offset, piece.arrival)
+        return None if step is None else f"its clock jumped by {step:+.6g} s"
+
+    def _hole_before(self, piece: Piece) -> Iterator[Step]:
+        if piece.offset is not None:
+            seconds = piece.offset - self.offset
+        elif piece.missing is None or (piece.missing and self._rate is None and piece.time is not None):
+            seconds = self._clock.dropout(piece.time, self.offset, piece.arrival) or (piece.missing or 0) * self._period
+        else:
+            seconds = piece.missing * self._period
+        if self.suspect and piece.missing is None and piece.offset is None:
+            seconds = self._unaccounted(piece)
+        instants = piece.missing or round(seconds / self._period)
+        if self.suspect and instants > 0:
+            yield self._gap(instants, seconds)
+        elif self._rate is None:
+            if seconds > _LONGEST_BEAT_BRIDGE:
+                yield self._gap(instants, seconds)
+            elif seconds > 1e-3:
+                self._meter.tally.bridged += instants
+                self.offset += seconds
+        elif instants > max(_BRIDGE_SAMPLES, _BRIDGE_SECONDS * self._rate):
+            yield self._gap(instants, seconds)
+        elif instants > 0:
+            self._meter.tally.bridged += instants * piece.samples.shape[1]
+            yield self._extend(np.full((instants, piece.samples.shape[1]), np.nan))
+
+    def _unaccounted(self, piece: Piece) -> float:
+        """Without a timestamp to show that nothing was lost, assume that something was."""
+        expected = self._clock.zero + self.offset
+        if piece.time is not None:
+            return piece.time - expected
+        return max(self._period, (piece.arrival or expected) - expected)
+
+    def _gap(self, instants: int, seconds: float) -> Gap:
+        start = self.offset
+        self._instants += instants
+        self.offset = self._instants / self._rate if self._rate else start + seconds
+        self._clock.skip(seconds)
+        return Gap(instants, start, self.offset)
+
+    def _extend(self, values: Floats) -> Samples:
+        self._instants += len(values)
+        if self._rate:
+            self.offset = self._instants / self._rate
+            return Samples(values)
+        ends = np.empty(len(values))
+        for beat, interval in enumerate(values[:, 0].tolist()):
+            self._interval = interval if interval == interval else self._interval
+            # Whole microseconds, so that a beat on an epoch's edge falls the same way for any chunking.
+            ends[beat] = self.offset = round(self.offset + self._interval, 6)
+        return Samples(values, ends)
+
+    def _in_seconds(self, piece: Piece) -> Piece:
+        """Intervals in seconds, dated from the beat that opens the first of them."""
+        # No heart beats every 20 s, or every 20 ms: where the unit is not given, the size tells.
+        seconds = piece.samples * (self._beat_unit or np.where(piece.samples > 20, 1e-3, 1.0))
+        seconds[~((seconds > 0) & (seconds <= _LONGEST_INTERVAL))] = np.nan
+        first = self._interval if np.isnan(seconds[0, 0]) else float(seconds[0, 0])
+        return piece._replace(
+            samples=seconds,
+            time=None if piece.time is None else piece.time - first,
+            offset=None if piece.offset is None else piece.offset - first,
+        )
+
+
+def _beat_unit(stream: Stream) -> float | None:
+    unit = ((stream.units or [None])[0] or "").lower()
+    return {"ms": 1e-3, "s": 1.0}.get(unit)

@@ -1,0 +1,1 @@
+"""Labels, the recordings that they refer to, and folds."""

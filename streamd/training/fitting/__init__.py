@@ -1,0 +1,1 @@
+"""The fitting of classifiers and codebooks, which recipes share."""

@@ -1,0 +1,164 @@
+"""Fits classifiers with scikit-learn, and keeps the numbers that inference needs."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from scipy.linalg import solve
+
+from streamd.extras import require
+from streamd.features.base import Part
+from streamd.methods.kernels import Floats
+from streamd.models.classifiers.trees import LEAF
+from streamd.training.data.feature_table import Table
+from streamd.training.fitting.metric_learning import squared_distances
+
+# The score of a label that no training row has.
+_NEVER = -30.0
+
+
+def fit_trees(table: Table, *, seed: int = 0, **options: Any) -> Part:
+    """`options` are those of HistGradientBoostingClassifier."""
+    present = np.unique(table.y)
+    if len(present) < 2:
+        return fit_constant(table)
+    x = np.where(np.isfinite(table.x), table.x, np.nan)
+    x[:, np.isnan(x).all(axis=0)] = 0
+    boosting = require("sklearn.ensemble", "train").HistGradientBoostingClassifier
+    fitted = boosting(**{"early_stopping": False, "random_state": seed} | options).fit(x, table.y, _weights(table))
+
+    # scikit-learn has no public view of these trees. A test holds our inference to its predictions.
+    trees = [tree.nodes for iteration in fitted._predictors for tree in iteration]
+    nodes = np.concatenate(trees)
+    leaf = nodes["is_leaf"].astype(bool)
+    places = np.concatenate([np.arange(len(tree)) for tree in trees])
+    scored = present[1:] if len(present) == 2 else present
+    arrays = {
+        "baseline": _for_all_labels(table, fitted._baseline_prediction, _NEVER)[0],
+        "sizes": np.array([len(tree) for tree in trees], np.int32),
+        "labels": np.tile(scored, len(fitted._predictors)).astype(np.int32),
+        "columns": np.where(leaf, LEAF, nodes["feature_idx"]).astype(np.int32),
+        # A split that only parts the missing from the rest has an infinite threshold.
+        "values": np.nan_to_num(np.where(leaf, nodes["value"].astype(np.float32), nodes["num_threshold"])),
+        "skips": np.where(leaf, 0, nodes["right"] - places).astype(np.int32),
+        "missing_left": nodes["missing_go_to_left"].astype(np.uint8),
+    }
+    return Part("trees", {"width": x.shape[1]}, arrays)
+
+
+def fit_network(
+    table: Table,
+    *,
+    hidden: Sequence[int] = (),
+    components: int | None = None,
+    penalty: float = 1.0,
+    activation: Literal["relu", "tanh"] = "relu",
+    seed: int = 0,
+    **options: Any,
+) -> Part:
+    """Standardises, keeps the first principal `components` if asked, and fits with an L2 `penalty`.
+
+    `options` are those of MLPClassifier or, with no hidden layer, of LogisticRegression.
+    """
+    if len(np.unique(table.y)) < 2:
+        return fit_constant(table)
+    mean, centred = centre(table.x)
+    scale = inverse_deviations(centred)
+    x, axes = centred * scale, None
+    if components is not None:
+        axes = np.linalg.svd(x, full_matrices=False)[2][:components].T
+        axes = axes * inverse_deviations(x @ axes)
+        x = x @ axes
+
+    with warnings.catch_warnings():
+        # Stopping at the iteration limit is regularisation here, not a fault that a user could put right.
+        warnings.simplefilter("ignore", require("sklearn.exceptions", "train").ConvergenceWarning)
+        if hidden:
+            perceptron = require("sklearn.neural_network", "train").MLPClassifier
+            fitted = perceptron(tuple(hidden), activation, alpha=penalty, random_state=seed, **options)
+            fitted.fit(x, table.y, _weights(table))
+            weights, biases = list(fitted.coefs_), list(fitted.intercepts_)
+        else:
+            regression = require("sklearn.linear_model", "train").LogisticRegression
+            fitted = regression(**{"C": 1 / penalty, "max_iter": 300} | options).fit(x, table.y, _weights(table))
+            weights, biases = [fitted.coef_.T], [fitted.intercept_]
+
+    weights[0] = scale[:, None] * (weights[0] if axes is None else axes @ weights[0])
+    weights[-1] = _for_all_labels(table, weights[-1], 0.0)
+    biases[-1] = _for_all_labels(table, biases[-1][None], _NEVER)[0]
+    return _network(mean, weights, biases, activation)
+
+
+def fit_constant(table: Table) -> Part:
+    """Answers with the labels' frequencies, whatever the features."""
+    shares = np.bincount(table.y, table.weights, len(table.labels)) / table.weights.sum()
+    width = table.x.shape[1]
+    return _network(np.zeros(width), [np.zeros((width, len(shares)))], [np.log(shares + np.exp(_NEVER))], "relu")
+
+
+def fit_nearest(table: Table, distance: str = "chi_squared") -> Part:
+    order = np.argsort(table.y, kind="stable")
+    arrays = {"references": table.x[order].astype(np.float32), "labels": table.y[order].astype(np.int32)}
+    return Part("nearest", {"distance": distance, "labels": len(table.labels)}, arrays)
+
+
+def fit_kernel(table: Table, width: float = 0.5, ridge: float = 0.1) -> Part:
+    """Kernel ridge regression on the labels. `width` is a share of the mean squared distance between rows."""
+    mean, centred = centre(table.x)
+    scale = 1 / (np.sqrt(2 * width * np.square(centred).sum(axis=1).mean()) or 1.0)
+    references = centred * scale
+    targets = np.eye(len(table.labels))[table.y]
+    biases = np.average(targets, axis=0, weights=table.weights)
+    similarity = np.exp(-squared_distances(references)) + np.diag(ridge / table.weights)
+    weights = solve(similarity, targets - biases, assume_a="pos")
+    return Part(
+        "kernel",
+        {"scale": float(scale)},
+        {"mean": mean, "references": references.astype(np.float32), "weights": weights, "biases": biases},
+    )
+
+
+def blend(members: Sequence[tuple[Part, float, tuple[int, int] | None]], *, geometric: bool = False) -> Part:
+    """Each member is a classifier, its weight, and the range of columns that it reads (None for all)."""
+    described = [
+        {"name": part.name, "settings": dict(part.settings), "weight": float(weight), "columns": columns}
+        for part, weight, columns in members
+    ]
+    arrays = {
+        f"{number}/{name}": array for number, (part, *_) in enumerate(members) for name, array in part.arrays.items()
+    }
+    return Part("blend", {"members": described, "geometric": geometric}, arrays)
+
+
+def centre(x: Floats) -> tuple[Floats, Floats]:
+    """Each column's mean, and the columns less their means, with zero for what is missing."""
+    known = np.isfinite(x)
+    mean = np.where(known, x, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    return mean, np.where(known, x - mean, 0)
+
+
+def inverse_deviations(centred: Floats) -> Floats:
+    """Zero for a constant column, so that it stays without effect."""
+    deviations = centred.std(axis=0)
+    return np.asarray(np.divide(1, deviations, out=np.zeros_like(deviations), where=deviations > 1e-12))
+
+
+def _weights(table: Table) -> Floats | None:
+    # scikit-learn takes much slower paths once it is given weights.
+    return None if (table.weights == 1).all() else table.weights
+
+
+def _for_all_labels(table: Table, scores: Floats, absent: float) -> Floats:
+    """scikit-learn has a column for each label that occurs, or only for the second of two."""
+    present = np.unique(table.y)
+    spread = np.full((len(scores), len(table.labels)), absent)
+    spread[:, present] = np.hstack((np.zeros_like(scores), scores)) if len(present) == 2 else scores
+    return spread
+
+
+def _network(mean: Floats, weights: list[Floats], biases: list[Floats], activation: str) -> Part:
+    arrays = {"mean": mean}
+    for layer, pair in enumerate(zip(weights, biases, strict=True)):
+        arrays[f"weights{layer}"], arrays[f"biases{layer}"] = pair
+    return Part("network", {"layers": len(weights), "activation": activation}, arrays)

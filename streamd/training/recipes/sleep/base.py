@@ -1,0 +1,142 @@
+"""What the sleep recipes share: from scored epochs, through a plan, to a model."""
+
+import zlib
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from streamd.errors import LabelsError
+from streamd.features.base import Feed
+from streamd.methods.kernels import Floats
+from streamd.models.model import Model, Smoothing
+from streamd.monitor.pipeline import EPOCH
+from streamd.training.data.corpus import Channel
+from streamd.training.data.examples import Example
+from streamd.training.data.feature_table import Table
+from streamd.training.data.folds import Indices, numbered
+from streamd.training.fitting.calibration import held_out
+from streamd.training.progress import track
+from streamd.training.recipes.base import Recipe, S
+from streamd.training.recipes.sleep.epochs import (
+    Vectors,
+    by_channel,
+    epoch_number,
+    is_whole,
+    live_vectors,
+    stage_weights,
+)
+from streamd.training.recipes.sleep.plan import LABELS, Plan
+from streamd.training.recipes.sleep.smoothing import fit_smoothing
+
+_BLOCKS = 6
+
+
+class SleepRecipe(Recipe[S, Example]):
+    task = "sleep"
+
+    @abstractmethod
+    def plan(self, example: Example) -> Plan:
+        """The plan for signals of this epoch's type."""
+
+    def fit(self, examples: Sequence[Example]) -> Model:
+        _check_one_type(examples)
+        plan = self.plan(examples[0])
+        nights = self._judgeable_nights(examples, plan)
+        epochs = [epoch for night in nights for epoch in night]
+        weights = stage_weights(nights) if plan.favours_rare_stages else np.ones(len(epochs))
+        table = self._table(nights, weights / weights.mean(), plan)
+        return Model(
+            name=self.name,
+            task="sleep",
+            signal_type=epochs[0].channel.signal_type,
+            rate=plan.rate,
+            min_rate=plan.min_rate,
+            window=plan.window,
+            hop=EPOCH,
+            labels=LABELS,
+            features=plan.features,
+            classifier=plan.fit(table),
+            smoothing=self.smoothing(epochs, table, plan),
+            experimental=plan.experimental,
+            card={"limits": list(plan.limits)},
+        )
+
+    def smoothing(self, epochs: Sequence[Example], table: Table, plan: Plan) -> Smoothing:
+        """The table starts with the epochs as they were recorded.
+
+        Whole nights decide, if there are any: scraps hold no changes of state, and so favour never changing.
+        """
+        whole = {channel for channel, night in by_channel(epochs).items() if is_whole(night)}
+        rows = np.flatnonzero([epoch.channel in whole or not whole for epoch in epochs])
+        return fit_smoothing([epochs[row] for row in rows.tolist()], held_out(plan.fit, table)[rows], table.take(rows))
+
+    def _judgeable_nights(self, examples: Sequence[Example], plan: Plan) -> list[list[Example]]:
+        nights = []
+        for channel, night in track(by_channel(examples).items(), "features"):
+            if channel.rate and channel.rate < plan.min_rate:
+                raise night[0].row.error(
+                    f"{channel.name} of {channel.path.name} has {channel.rate:g} Hz, and this recipe needs "
+                    f"{plan.min_rate:g} Hz or more. Remove the recording."
+                )
+            vectors = self._vectors(channel, plan, copy=0)
+            if judgeable := [epoch for epoch in night if epoch_number(epoch.end) in vectors]:
+                nights.append(judgeable)
+        if absent := [label for label in LABELS if all(epoch.label != label for night in nights for epoch in night)]:
+            raise LabelsError(
+                f"There is no usable epoch of {' or '.join(absent)} to learn from. Add a recording that has some, and "
+                "check with `streamd analyze` that the signal's quality is good."
+            )
+        return nights
+
+    def _table(self, nights: Sequence[Sequence[Example]], weights: Floats, plan: Plan) -> Table:
+        """The recorded epochs, and after them their copies, with which each shares its weight."""
+        epochs = [epoch for night in nights for epoch in night]
+        rows = [self._vectors(epoch.channel, plan, 0)[epoch_number(epoch.end)] for epoch in epochs]
+        origins, first = list(range(len(epochs))), 0
+        for night in track(nights, "features of altered copies"):
+            # Scraps of a night have less to teach, and are often many.
+            for copy in range(plan.copies if is_whole(night) else plan.copies // 6):
+                vectors = self._vectors(night[0].channel, plan, copy + 1)
+                for origin, epoch in enumerate(night, start=first):
+                    if (vector := vectors.get(epoch_number(epoch.end))) is not None:
+                        rows.append(vector)
+                        origins.append(origin)
+            first += len(night)
+        states = np.array([LABELS.index(epoch.label) for epoch in epochs])
+        shared = weights / np.bincount(origins)
+        return Table(np.array(rows), states[origins], LABELS, shared[origins], _inner_units(epochs, weights)[origins])
+
+    def _vectors(self, channel: Channel, plan: Plan, copy: int) -> Vectors:
+        return self.once((channel, copy), partial(self._pass_over, channel, plan, copy))
+
+    def _pass_over(self, channel: Channel, plan: Plan, copy: int) -> Vectors:
+        feed = Feed(channel.rate, plan.rate, plan.window)
+        if not copy:
+            return live_vectors(channel.chunks(), plan.features, feed, None)
+        named = zlib.crc32(f"{channel.path.name}/{channel.name}".encode(errors="replace"))
+        random = np.random.default_rng((self.settings.seed, named, copy))
+        chunks = plan.distort(channel.chunks(), random) if plan.distort else channel.chunks()
+        return live_vectors(chunks, plan.features, feed, random)
+
+
+def _check_one_type(examples: Sequence[Example]) -> None:
+    first = examples[0].channel
+    for example in examples:
+        types = {first.signal_type, example.channel.signal_type}
+        if len(types) > 1 and types != {"ecg", "rr"}:
+            raise example.row.error(
+                f"this row is {example.channel.signal_type}, but {first.path.name} is {first.signal_type}. "
+                "A sleep model judges one type of signal: choose it, as in --set type=eeg."
+            )
+
+
+def _inner_units(epochs: Sequence[Example], weights: Floats) -> Indices:
+    """Groups, or else recordings. One that is too large a part of the data to do without is cut into blocks of time."""
+    units = numbered(epoch.row.group or epoch.channel.path for epoch in epochs)
+    blocks = np.zeros_like(units)
+    for large in np.flatnonzero(np.bincount(units, weights) > 0.4 * weights.sum()):
+        ends = np.array([epoch.end for epoch in epochs])[units == large]
+        blocks[units == large] = _BLOCKS * (ends - ends.min()) // (np.ptp(ends) + EPOCH)
+    return units * _BLOCKS + blocks

@@ -1,0 +1,59 @@
+"""Chooses how a sleep model's decisions are steadied, from probabilities that were held out of its fitting."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from streamd.methods.kernels import Floats
+from streamd.models.classifiers.base import log_shares, softmax
+from streamd.models.hmm import Belief
+from streamd.models.model import Smoothing
+from streamd.monitor.pipeline import EPOCH
+from streamd.training.data.examples import Example
+from streamd.training.data.feature_table import Table
+from streamd.training.fitting.calibration import best_sharpness
+
+_CHANCES_OF_CHANGE = (0.015, 0.05, 0.15)
+_EVIDENCE = (0.25, 0.5, 1.0)
+# The state changes once the other one is believed at 60%.
+_MARGIN = 0.2
+_LONGEST_COAST = 20
+
+
+def fit_smoothing(epochs: Sequence[Example], probabilities: Floats, table: Table) -> Smoothing:
+    """The candidate with the least log loss once it is calibrated. The epochs are in order, channel by channel."""
+    known = np.flatnonzero(~np.isnan(probabilities).any(axis=1))
+    if not len(known):
+        return _candidate(_CHANCES_OF_CHANGE[1], _EVIDENCE[1])
+    epochs = [epochs[row] for row in known.tolist()]
+    probabilities, table = probabilities[known], table.take(known)
+
+    losses = {}
+    for change, evidence in product(_CHANCES_OF_CHANGE, _EVIDENCE):
+        smoothing = _candidate(change, evidence)
+        beliefs = _beliefs(smoothing, epochs, probabilities)
+        sharpness = best_sharpness(beliefs, table.y, table.weights)
+        logs = log_shares(softmax(sharpness * log_shares(beliefs)))
+        losses[replace(smoothing, sharpness=sharpness)] = -table.weights @ logs[np.arange(len(logs)), table.y]
+    return min(losses, key=losses.__getitem__)
+
+
+def _candidate(change: float, evidence: float) -> Smoothing:
+    # Symmetric, because the classifier has already counted how common each state is.
+    return Smoothing(((1 - change, change), (change, 1 - change)), evidence, margin=_MARGIN)
+
+
+def _beliefs(smoothing: Smoothing, epochs: Sequence[Example], probabilities: Floats) -> Floats:
+    belief, beliefs = Belief(smoothing), np.empty_like(probabilities)
+    for place, epoch in enumerate(epochs):
+        previous = epochs[place - 1]
+        unjudged = round((epoch.start - previous.end) / EPOCH)
+        if epoch.channel is not previous.channel or unjudged > _LONGEST_COAST:
+            belief.reset()
+        else:
+            for _ in range(unjudged):
+                belief.coast()
+        beliefs[place] = belief.update(probabilities[place])[1]
+    return beliefs

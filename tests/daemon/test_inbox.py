@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streamd import Chunk, Stream
+from streamd.daemon.inbox import Inbox
+from streamd.errors import PayloadError
+from streamd.limits import Limits
+from streamd.shards.calls import Lose, Push
+
+
+def chunk(device, instants, index=None, time=None):
+    return Chunk(Stream("bed1", device, 250), np.arange(instants, dtype=float) + (index or 0), index, time)
+
+
+def drain(inbox):
+    return [work for batch in iter(inbox.take, []) for work in batch]
+
+
+@pytest.mark.parametrize("size", [250, 1_800_000])
+def test_a_backlog_does_not_keep_another_stream_waiting(size):
+    inbox = Inbox(Limits())
+    for index in range(0, 1_800_000, size):
+        inbox.put(chunk("flood", size, index, 100 + index / 250), 0.0)
+    inbox.put(chunk("quiet", 250), 1.0)
+    work = inbox.take() + inbox.take()
+    before_quiet = work[: [item.stream.device for item in work].index("quiet")]
+    assert sum(len(item.chunk.samples) for item in before_quiet) < 70_000
+
+    flood = [item.chunk for item in work + drain(inbox) if item.stream.device == "flood"]
+    assert np.array_equal(np.concatenate([piece.samples[:, 0] for piece in flood]), np.arange(1_800_000))
+    assert all(piece.index == piece.samples[0, 0] and piece.time == 100 + piece.index / 250 for piece in flood)
+
+
+@pytest.mark.parametrize("limit", ["backlog_bytes", "stream_backlog_bytes"])
+def test_only_the_flood_is_shed_and_its_newest_samples_are_kept_whole(limit):
+    inbox = Inbox(Limits(**{limit: 100_000}))
+    for second in range(500):
+        inbox.put(chunk("flood", 250, second * 250), second)
+        if second % 100 == 0:
+            inbox.put(chunk("quiet", 250), second)
+    work = drain(inbox)
+    assert [type(item) for item in work if item.stream.device == "quiet"] == [Push] * 5
+    lost, *kept = (item for item in work if item.stream.device == "flood")
+    assert isinstance(lost, Lose) and len(kept) > 10
+    assert [item.chunk.index for item in kept] == list(range(lost.instants, 500 * 250, 250))
+
+
+@given(st.lists(st.one_of(st.none(), st.tuples(st.sampled_from("abc"), st.integers(1, 4000))), max_size=60))
+def test_it_stays_within_its_limit_and_accounts_for_every_value(actions):
+    inbox, work, sent = Inbox(Limits(backlog_bytes=30_000, stream_backlog_bytes=20_000)), [], 0
+    for action in actions:
+        if action:
+            inbox.put(chunk(*action), 0.0)
+            sent += action[1]
+        else:
+            work += inbox.take()
+        assert inbox.bytes <= 30_000
+    work += drain(inbox)
+    assert sum(item.values if isinstance(item, Lose) else item.chunk.samples.size for item in work) == sent
+    assert inbox.bytes == inbox.values == 0
+
+
+def test_a_stream_too_many_is_refused_until_a_place_is_free():
+    inbox = Inbox(Limits(streams=2))
+    for device in "aba":
+        inbox.put(chunk(device, 1), 0.0)
+    with pytest.raises(PayloadError, match=r"limits\.streams"):
+        inbox.put(chunk("c", 1), 0.0)
+    drain(inbox)
+    inbox.follow_only([("bed1", "a")])
+    inbox.put(chunk("c", 1), 0.0)
+    assert inbox.waiting() == (("bed1", "c"),)

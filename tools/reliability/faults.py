@@ -1,0 +1,201 @@
+"""Kills the daemon and the broker at random moments under load, then checks what was promised.
+
+    .ci/isolated python tools/reliability/faults.py [--kills 50] [--streams 8] [--workers 0] [--seed 0]
+
+Needs mosquitto and the development dependencies. Everything runs on loopback, in a temporary folder.
+"""
+
+import argparse
+import json
+import os
+import random
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter, defaultdict
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import msgpack
+import numpy as np
+import paho.mqtt.client as paho
+import sleepecg
+
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
+
+from support.brokers import Mosquitto
+from support.daemons import DaemonProcess
+from support.waiting import PATIENCE, wait_until
+
+SPEED = 20
+"""Seconds of signal that each stream sends in a second, as one message each."""
+WINDOW, HOP = 30, 10
+"""Of the rhythm model, whose decisions are counted."""
+
+
+class Sender:
+    """ECG streams that never pause. What cannot be sent while the broker is away is lost, as with a real device."""
+
+    def __init__(self, broker, streams):
+        self.streams = [f"bed{number}/chest" for number in range(streams)]
+        self.seconds = 0
+        self._client = broker.client()
+        self._stopped = threading.Event()
+        self._thread = threading.Thread(target=self._send)
+        self._thread.start()
+
+    def _send(self):
+        ecg, rate = sleepecg.get_toy_ecg()
+        rows = ecg.astype("<f4").reshape(-1, rate)
+        while not self._stopped.wait(1 / SPEED):
+            for stream, row in zip(self.streams, np.arange(len(self.streams)) + self.seconds, strict=True):
+                message = {"rate": rate, "types": ["ecg"], "index": self.seconds * rate, "dtype": "<f4"}
+                payload = msgpack.packb(message | {"samples": rows[row % len(rows)].tobytes()})
+                if self._client.paho.is_connected():
+                    self._client.publish(f"streamd/in/{stream}", payload, wait=False)
+            self.seconds += 1
+
+    def close(self):
+        self._stopped.set()
+        self._thread.join()
+
+
+class Witness:
+    """A subscriber that misses nothing the broker took: its session is on disk, and it acknowledges nothing."""
+
+    def __init__(self, broker):
+        self.events = []
+        self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, "witness", clean_session=False)
+        self.client.on_message = lambda _client, _data, message: self.events.append(json.loads(message.payload))
+        self.client.reconnect_delay_set(0.05, 0.1)
+        self.client.connect("127.0.0.1", broker.port)
+        self.client.subscribe("streamd/out/#", qos=0)
+        self.client.loop_start()
+
+    def close(self):
+        self.client.disconnect()
+        self.client.loop_stop()
+
+
+def inflict(kills, workers, chance, daemon, broker, witness):
+    victims = Counter()
+    for number in range(kills):
+        time.sleep(chance.uniform(0.3, 3.0))
+        # Both fall within any three kills, so that a short run tries both.
+        victim = ("daemon", "broker", "worker" if workers else chance.choice(["daemon", "broker"]))[number % 3]
+        victims[victim] += 1
+        print(f"kill {number + 1} of {kills}: {victim}", file=sys.stderr)
+        if victim == "daemon":
+            assert daemon.process.poll() is None, f"the daemon ended by itself:\n{daemon.log}"
+            daemon.kill()
+            time.sleep(chance.uniform(0, 0.5))
+            daemon.start(wait=chance.random() < 0.7)  # Without waiting, the next kill may hit its recovery.
+        elif victim == "worker":
+            daemon.wait_ready()
+            os.kill(chance.choice(daemon.workers()), signal.SIGKILL)
+            if chance.random() < 0.7:
+                wait_until(lambda: daemon.metric("streamd_replaced_workers_total"), 3 * PATIENCE)
+        else:
+            broker.stop()
+            wait_until(lambda: not witness.client.is_connected())
+            time.sleep(chance.uniform(0, 1.0))
+            broker.start()
+            wait_until(witness.client.is_connected)
+    return victims
+
+
+def check_delivery(journal, published, printed):
+    """Gives a sentence for each broken promise."""
+    by_id = {event["id"]: event for event in journal}
+    first_copies = list({event["id"]: event for event in published}.values())
+    if len(by_id) < len(journal):
+        yield f"{len(journal) - len(by_id)} events are in the journal twice"
+    if lost := by_id.keys() - {event["id"] for event in published}:
+        yield f"{len(lost)} journalled events never reached the broker"
+    if strays := [event for event in published + printed if by_id.get(event["id"]) != event]:
+        yield f"{len(strays)} events went out that the journal lacks, or holds differently: {strays[0]}"
+    if not lost and _ids_by_stream(first_copies) != _ids_by_stream(journal):
+        yield "a stream's events arrived out of order"
+
+
+def _ids_by_stream(events):
+    ids = defaultdict(list)
+    for event in events:
+        ids[event["subject"], event["stream"]].append(event["id"])
+    return ids
+
+
+def check_decisions(journal, stream, seconds):
+    events = [event for event in journal if event["stream"] == stream]
+    decided = Counter(event["offset"] for event in events if event["kind"] == "class" and event["valid_until"])
+    gaps = [(e["offset"] - e["detail"]["seconds"], e["offset"]) for e in events if e["value"] == "gap"]
+    for end in range(WINDOW, seconds + 1, HOP):
+        spans_gap = any(start < end and stop > end - WINDOW for start, stop in gaps)
+        if decided[end] > 1 or not (decided[end] or spans_gap):
+            yield f"{stream} has {decided[end]} decisions at {end} s"
+    if any(event["value"] == "restarted" for event in events):
+        yield f"{stream} had its timeline restarted"
+
+
+def run(folder, kills, streams, workers, seed):
+    persistence = ["persistence true", f"persistence_location {folder}/", "autosave_interval 1"]
+    with ExitStack() as stack:
+        broker = stack.enter_context(Mosquitto(folder, *persistence, "queue_qos0_messages true"))
+        witness = stack.enter_context(closing(Witness(broker)))
+        arguments = ["--mqtt", broker.url, "--state-dir", folder / "state", "--workers", workers, "--json"]
+        daemon = stack.enter_context(DaemonProcess(folder, *arguments))
+        with closing(Sender(broker, streams)) as sender:
+            wait_until(lambda: len({event["subject"] for event in witness.events}) == streams)
+            subscribed = time.time()
+            wait_until(lambda: (saved := folder / "mosquitto.db").exists() and saved.stat().st_mtime > subscribed)
+            victims = inflict(kills, workers, random.Random(seed), daemon, broker, witness)
+            # A loss shows as a gap only once samples come again.
+            daemon.wait_ready()
+            seconds = sender.seconds + 2 * WINDOW
+            wait_until(lambda: all(_has_reached(witness.events, stream, seconds) for stream in sender.streams))
+        daemon.stop()
+        daemon.start()
+        printed, journal = daemon.printed_events(), daemon.events()
+        daemon.stop()
+        broker.client().publish("streamd/out/end", {"id": "end"})
+        wait_until(lambda: witness.events[-1]["id"] == "end")
+
+    # What the last run decided after the journal was read is not held against it.
+    last = {event["id"] for event in daemon.printed_events()[len(printed) :]} - {event["id"] for event in journal}
+    published = [event for event in witness.events[:-1] if event["id"] not in last]
+    broken = list(check_delivery(journal, published, printed))
+    for stream in sender.streams:
+        broken += check_decisions(journal, stream, seconds)
+    return {
+        "kills": dict(victims),
+        "streams": streams,
+        "seconds_of_signal_each": seconds,
+        "journalled": len(journal),
+        "delivered_again": len(published) - len({event["id"] for event in published}),
+        "decisions": sum(event["kind"] == "class" for event in journal),
+        "gaps": sum(event["value"] == "gap" for event in journal),
+        "broken_promises": broken,
+    }
+
+
+def _has_reached(events, stream, seconds):
+    return any(e["stream"] == stream and e["kind"] == "class" and e["offset"] > seconds for e in reversed(events))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--streams", type=int, default=8)
+    parser.add_argument("--workers", type=int, default=0, help="with any, every third kill hits one")
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        result = run(Path(folder), options.kills, options.streams, options.workers, options.seed)
+    print(json.dumps(result, indent=2))
+    sys.exit(bool(result["broken_promises"]))
+
+
+if __name__ == "__main__":
+    main()
