@@ -1,6 +1,7 @@
 """State as plain data: numbers, strings and arrays, never code."""
 
 import zlib
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import msgpack
@@ -10,6 +11,9 @@ from streamd.errors import SnapshotError
 
 State = dict[str, Any]
 
+STATE_ERRORS = (AttributeError, LookupError, TypeError, ValueError)
+
+_VERSION = "@version"  # No attribute can have this name.
 _ARRAY = 1
 _IMMUTABLE = frozenset({int, float, str, bool, bytes, type(None)})
 _DTYPES = frozenset({"<f8", "<f4", "<i8", "<i4", "<i2", "|i1", "|u1", "<u2", "<u4", "|b1"})
@@ -20,17 +24,37 @@ class Stateful:
 
     Each holds None, a number, a string, bytes, an array, lists and string-keyed dicts of those, a `Stateful`,
     or a list of `Stateful`s of fixed length. State is restored into an object built with the same arguments.
-    The names are part of the snapshot format: renaming one needs a migration.
+
+    Snapshots outlive the code, so a change to what is remembered needs one of `added`, `renamed` or `migrate`.
     """
 
     remembers: ClassVar[tuple[str, ...]] = ()
+    added: ClassVar[tuple[str, ...]] = ()
+    """Those of `remembers` that an older state may lack. They then keep the value that `__init__` gave them."""
+    renamed: ClassVar[Mapping[str, str]] = {}
+    """The earlier names of attributes, by their present ones."""
+    state_version: ClassVar[int] = 1
+    """Raise it when an attribute changes its meaning or shape, and write `migrate`."""
 
     def state(self) -> State:
-        return {name.lstrip("_"): _saved(getattr(self, name)) for name in self.remembers}
+        state = {name.lstrip("_"): _saved(getattr(self, name)) for name in self.remembers}
+        if self.state_version > 1:
+            state[_VERSION] = self.state_version
+        return state
 
     def restore(self, state: State) -> None:
+        """Raises one of STATE_ERRORS where the state does not fit. The object is then of no use."""
+        if (version := state.get(_VERSION, 1)) != self.state_version:
+            if version > self.state_version:
+                raise ValueError(f"its version {version} is newer than {self.state_version}")
+            state = self.migrate(state, version)
         for name in self.remembers:
-            current, saved = getattr(self, name), state[name.lstrip("_")]
+            key = name.lstrip("_")
+            if key not in state:
+                key = self.renamed.get(name, name).lstrip("_")
+                if key not in state and name in self.added:
+                    continue
+            current, saved = getattr(self, name), state[key]
             if isinstance(current, Stateful):
                 current.restore(saved)
             elif _holds_parts(current):
@@ -38,6 +62,10 @@ class Stateful:
                     part.restore(part_state)
             else:
                 setattr(self, name, _copied(saved))
+
+    def migrate(self, state: State, version: int) -> State:
+        """Bring the state of an earlier `state_version` up to date. Its keys have no leading underscore."""
+        raise ValueError(f"its version {version} cannot be carried over to {self.state_version}")
 
 
 def _holds_parts(value: object) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass
-class Tally:
+class Stats:
     """Counts are of values: instants times channels."""
 
     samples: int = 0
@@ -16,19 +16,19 @@ class Tally:
     failures: list[str] = field(default_factory=list)
 
 
-class Meter:
-    """Collects a Tally until someone takes it."""
+class StatsCollector:
+    """Collects a Stats until someone takes it."""
 
     _MAX_FAILURES = 100
 
     def __init__(self, timer: Callable[[], float] | None = None) -> None:
         self.timer = timer or (lambda: 0.0)
-        self.tally = Tally()
+        self.stats = Stats()
 
     def fail(self, message: str) -> None:
-        if len(self.tally.failures) < self._MAX_FAILURES:
-            self.tally.failures.append(message)
+        if len(self.stats.failures) < self._MAX_FAILURES:
+            self.stats.failures.append(message)
 
-    def take(self) -> Tally:
-        taken, self.tally = self.tally, Tally()
+    def take(self) -> Stats:
+        taken, self.stats = self.stats, Stats()
         return taken

@@ -5,7 +5,7 @@ import numpy as np
 from streamd.analyzers.base import Analyzer, Decision
 from streamd.events import UNKNOWN
 from streamd.methods.kernels import Floats
-from streamd.models.hmm import Belief
+from streamd.models.hmm import HmmFilter
 from streamd.models.model import Model
 
 
@@ -17,7 +17,7 @@ class ModelAnalyzer(Analyzer):
         self.minds_noise = model.signal_type not in (None, "emg", "other")
         self._model = model
         self._extractor = model.extractor(rate)
-        self._belief = Belief(model.smoothing)
+        self._belief = HmmFilter(model.smoothing)
 
     def push(self, samples: Floats) -> None:
         self._extractor.push(samples)

@@ -7,7 +7,7 @@ from streamd.analyzers.features import json_curve
 from streamd.events import UNKNOWN
 from streamd.methods.kernels import Floats
 from streamd.methods.nonlinearity import WINDOW, Assessment, assess
-from streamd.methods.sliding_window import Recent
+from streamd.methods.sliding_window import SlidingWindow
 
 # The budget, in tests for each second of a stream. It counts signal and not time spent, so that results repeat.
 _TESTS_A_SECOND = 2.0
@@ -22,7 +22,7 @@ class NonlinearityAnalyzer(Analyzer):
     def __init__(self, rate: float, channels: int = 1) -> None:
         self.window = WINDOW / rate
         self.hop = self.window * math.ceil(channels * rate / WINDOW / _TESTS_A_SECOND)
-        self._recent = Recent(WINDOW)
+        self._recent = SlidingWindow(WINDOW)
 
     def push(self, samples: Floats) -> None:
         self._recent.push(samples)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamd.methods.kernels import Floats, kernel
-from streamd.methods.sliding_window import Recent
+from streamd.methods.sliding_window import SlidingWindow
 from streamd.state import Stateful
 
 GOOD = "good"
@@ -33,7 +33,7 @@ class Quality(Stateful):
     def __init__(self, rate: float | None) -> None:
         self._rate = rate
         self._flat_run = max(_FLAT_SAMPLES, round(_FLAT_SECONDS * (rate or 0)))
-        self._recent = Recent(_FEWEST_SAMPLES)
+        self._recent = SlidingWindow(_FEWEST_SAMPLES)
         self.verdict: str | None = None
         self._range: list[float] | None = None  # Of the latest good block.
         self._rails: list[float] = []

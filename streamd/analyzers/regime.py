@@ -7,7 +7,7 @@ from streamd.methods import dvv, shapes
 from streamd.methods.kernels import Floats
 from streamd.methods.regimes import Regimes
 from streamd.methods.resample import Resampler
-from streamd.methods.sliding_window import Recent
+from streamd.methods.sliding_window import SlidingWindow
 
 _SEGMENTS = (16, 32, 128)
 _HOPS = 6
@@ -30,8 +30,8 @@ class RegimeAnalyzer(Analyzer):
         self.window = _HOPS * self.hop
         self._block = int(self.hop * slowed + 1e-6)
         self._resampler = Resampler(rate, slowed)
-        self._recent = Recent(max(self._block + max(_SEGMENTS) - 1, _DVV_WINDOW))
-        self._blocks = Recent(_HOPS)
+        self._recent = SlidingWindow(max(self._block + max(_SEGMENTS) - 1, _DVV_WINDOW))
+        self._blocks = SlidingWindow(_HOPS)
         self._regimes = Regimes(_HOPS)
         self._filled = 0
         self._announced = False

@@ -16,7 +16,7 @@ _DAMAGE = (SnapshotError, OSError, KeyError, TypeError, ValueError)
 
 
 @dataclass
-class Progress:
+class ShardProgress:
     """How far a shard has come through its input."""
 
     step: int = 0
@@ -27,14 +27,14 @@ class Progress:
     """The daemon stopped in good order just here."""
 
 
-class Replay:
+class Recovery:
     """Analysis goes on while a snapshot is taken, so each slice of subjects dates from a step of its own.
 
     A subject is restored after that step, and until then its calls are left out.
     """
 
     def __init__(self, folder: StateFolder) -> None:
-        self.progress = Progress()
+        self.progress = ShardProgress()
         """Moves along with `steps`."""
         self._folder = folder
         self._logs = folder.logs()
@@ -70,7 +70,7 @@ class Replay:
         if len(frames) < 2 or not frames[-1].get("end"):
             raise SnapshotError("It is cut short.")
         header, *body, _ = frames
-        progress = Progress(header["step"], header["serial"], {}, header["clean"])
+        progress = ShardProgress(header["step"], header["serial"], {}, header["clean"])
         for part in body:
             if "subjects" in part:
                 self._slices.append((part["step"], part["subjects"]))

@@ -4,8 +4,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
-from streamd.checkpoint.recovery import Progress
-from streamd.checkpoint.writer import Checkpoints
+from streamd.checkpoint.recovery import ShardProgress
+from streamd.checkpoint.writer import CheckpointWriter
 from streamd.shards.calls import Call, Push
 from streamd.shards.shard import Shard
 
@@ -17,8 +17,8 @@ RETRY_SECONDS = 5.0
 SLICE_SECONDS, PAUSE_SECONDS = 0.005, 0.04
 
 
-class Rounds:
-    def __init__(self, checkpoints: Checkpoints | None, progress: Callable[[bool], Progress]) -> None:
+class CheckpointScheduler:
+    def __init__(self, checkpoints: CheckpointWriter | None, progress: Callable[[bool], ShardProgress]) -> None:
         """`progress` is told whether the daemon is stopping."""
         self._checkpoints = checkpoints
         self._progress = progress

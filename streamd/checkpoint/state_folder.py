@@ -14,7 +14,7 @@ from streamd.errors import ConfigError
 log = logging.getLogger(__name__)
 
 
-class Replacement:
+class AtomicFile:
     """A file's new content. Whatever happens, the file holds either all of the old or all of the new."""
 
     def __init__(self, path: Path) -> None:
@@ -95,7 +95,7 @@ class StateFolder:
         """Names our session at the broker, which therefore follows the folder."""
         path = self.path / "identity"
         if not (path.exists() and re.fullmatch(b"[0-9a-f]{12}", path.read_bytes())):
-            with closing(Replacement(path)) as new:
+            with closing(AtomicFile(path)) as new:
                 new.write(secrets.token_hex(6).encode())
                 new.commit()
         return path.read_text()

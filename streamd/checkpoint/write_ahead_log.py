@@ -13,7 +13,7 @@ from streamd.checkpoint.frames import frame
 from streamd.shards.calls import Call, Push, encode
 
 
-class SampleLog:
+class WriteAheadLog:
     """Noting costs an append and never waits for the disk; `flush` writes. Any thread may do either."""
 
     def __init__(self) -> None:

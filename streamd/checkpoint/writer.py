@@ -12,9 +12,9 @@ from contextlib import suppress
 from functools import partial
 
 from streamd.checkpoint.frames import frame
-from streamd.checkpoint.recovery import Progress
-from streamd.checkpoint.state_folder import Replacement, StateFolder
-from streamd.checkpoint.write_ahead_log import SampleLog
+from streamd.checkpoint.recovery import ShardProgress
+from streamd.checkpoint.state_folder import AtomicFile, StateFolder
+from streamd.checkpoint.write_ahead_log import WriteAheadLog
 from streamd.shards.calls import Call, Work, encode
 from streamd.state import State
 
@@ -26,14 +26,14 @@ FLUSH_SECONDS = 0.2
 _PENDING_IN_A_FRAME = 32
 
 
-class Checkpoints:
+class CheckpointWriter:
     """`begin`, `add` and `commit` make a snapshot. They leave the disk to a thread, so that analysis need not wait."""
 
     def __init__(self, folder: StateFolder, generation: int) -> None:
         self._folder = folder
-        self._log = SampleLog()
+        self._log = WriteAheadLog()
         self._generation = generation
-        self._snapshot: Replacement | None = None
+        self._snapshot: AtomicFile | None = None
         self._writer = ThreadPoolExecutor(1, "snapshot")
         self._writing = self._writer.submit(lambda: None)
         self._log_was_open = False
@@ -62,7 +62,7 @@ class Checkpoints:
         self._log.note_step(number, calls)
         self._flush()
 
-    def begin(self, current: Callable[[], Progress]) -> list[Work]:
+    def begin(self, current: Callable[[], ShardProgress]) -> list[Work]:
         """Gives what is pending. Chunks go on arriving, so the new log is begun before `current` is asked for it."""
         self.wait()
         self._discard()
@@ -70,7 +70,7 @@ class Checkpoints:
         self._log_was_open = self._log.is_open
         try:
             self._log.switch(self._folder.log(self._generation))
-            self._snapshot = Replacement(self._folder.snapshot)
+            self._snapshot = AtomicFile(self._folder.snapshot)
         except OSError as error:
             self._abandon(error)
             return []
@@ -101,7 +101,7 @@ class Checkpoints:
         except OSError as error:
             self._fail(error)
 
-    def _in_background(self, write: Callable[[Replacement], None]) -> None:
+    def _in_background(self, write: Callable[[AtomicFile], None]) -> None:
         def attempt() -> None:
             try:
                 if self._snapshot:
@@ -111,14 +111,14 @@ class Checkpoints:
 
         self._writing = self._writer.submit(attempt)
 
-    def _write_start(self, progress: Progress, snapshot: Replacement) -> None:
+    def _write_start(self, progress: ShardProgress, snapshot: AtomicFile) -> None:
         header = {"step": progress.step, "serial": progress.serial, "clean": progress.clean}
         _write({"generation": self._generation, **header}, snapshot)
         pending = list(progress.pending.values())
         for start in range(0, len(pending), _PENDING_IN_A_FRAME):
             _write({"pending": [encode(work) for work in pending[start : start + _PENDING_IN_A_FRAME]]}, snapshot)
 
-    def _write_end(self, snapshot: Replacement) -> None:
+    def _write_end(self, snapshot: AtomicFile) -> None:
         _write({"end": True}, snapshot)
         snapshot.commit()
         self._discard()
@@ -153,5 +153,5 @@ class Checkpoints:
         self.problem = f"The state folder cannot be written: {error.strerror}."
 
 
-def _write(content: State, snapshot: Replacement) -> None:
+def _write(content: State, snapshot: AtomicFile) -> None:
     snapshot.write(frame(content))

@@ -19,10 +19,10 @@ from streamd.daemon.engine import Engine
 from streamd.daemon.inputs import Inputs, build_sources
 from streamd.daemon.metrics import Metrics
 from streamd.daemon.outputs import Outputs
-from streamd.daemon.receiver import Reception
-from streamd.daemon.web_backend import View
+from streamd.daemon.receiver import Receiver
+from streamd.daemon.web_backend import WebBackend
 from streamd.events import Event
-from streamd.journal.reader import Feed
+from streamd.journal.reader import JournalReader
 from streamd.sources.base import Source
 from streamd.web.access import Access
 from streamd.web.server import Server
@@ -93,12 +93,12 @@ class Daemon:
         self._identity = folder.identity if folder else None
         sources = build_sources(config, self._identity)
         self.engine = stack.enter_context(closing(Engine(config, shard, self.metrics, folder)))
-        feed = Feed(self.engine.journal)
-        self.engine.on_events = feed.announce
-        self._outputs = Outputs(feed, self.metrics, self._on_event)
-        self.reception = Reception(self.engine.inbox, self.metrics, self._outputs.recording.accept)
-        self._inputs = Inputs(self.reception)
-        self.view = View(self.engine, feed, self.reception, self._outputs, self.metrics)
+        reader = JournalReader(self.engine.journal)
+        self.engine.on_events = reader.announce
+        self._outputs = Outputs(reader, self.metrics, self._on_event)
+        self.receiver = Receiver(self.engine.inbox, self.metrics, self._outputs.recording.accept)
+        self._inputs = Inputs(self.receiver)
+        self.view = WebBackend(self.engine, reader, self.receiver, self._outputs, self.metrics)
         await self._serve_http()
         self._outputs.start(config)
         stack.push_async_callback(self._outputs.stop)

@@ -8,10 +8,10 @@ from contextlib import closing
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from streamd.checkpoint.recovery import Progress, Replay
-from streamd.checkpoint.scheduler import Rounds
+from streamd.checkpoint.recovery import Recovery, ShardProgress
+from streamd.checkpoint.scheduler import CheckpointScheduler
 from streamd.checkpoint.state_folder import StateFolder
-from streamd.checkpoint.writer import Checkpoints
+from streamd.checkpoint.writer import CheckpointWriter
 from streamd.config.config import Config
 from streamd.daemon.inbox import Inbox
 from streamd.daemon.metrics import Metrics
@@ -44,10 +44,10 @@ class Engine:
     """
 
     def __init__(self, config: Config, shard: Shard, metrics: Metrics, folder: StateFolder | None) -> None:
-        self._replay = Replay(folder) if folder else None
-        generation = self._replay.next_generation if self._replay else 0
+        self._recovery = Recovery(folder) if folder else None
+        generation = self._recovery.next_generation if self._recovery else 0
         self.journal = Journal(folder.journal if folder else None)
-        self.checkpoints = Checkpoints(folder, generation) if folder else None
+        self.checkpoints = CheckpointWriter(folder, generation) if folder else None
         on_received = self.checkpoints.note_received if self.checkpoints else None
         # Serials start past any that the old logs can hold, so that samples may be received while those are replayed.
         self.inbox = Inbox(config.limits, on_received, generation << 40)
@@ -58,7 +58,9 @@ class Engine:
         """When a step last ended. Ticks are steps too, so this moves on while no samples come."""
         self._metrics = metrics
         self._adopt(config, shard)
-        self._rounds = Rounds(self.checkpoints, lambda clean: Progress(self._step, *self.inbox.contents(), clean))
+        self._scheduler = CheckpointScheduler(
+            self.checkpoints, lambda clean: ShardProgress(self._step, *self.inbox.contents(), clean)
+        )
         metrics.queue_depth.labels("samples").set_function(lambda: self.inbox.values)
         self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = SimpleQueue()
         self._step = 0
@@ -67,12 +69,12 @@ class Engine:
 
     def recover(self) -> None:
         """Go back to where the last run ended."""
-        replay, self._replay = self._replay, None
-        if not replay:
+        recovery, self._recovery = self._recovery, None
+        if not recovery:
             return
-        progress, journalled = replay.progress, self.journal.marks.get("step", 0)
+        progress, journalled = recovery.progress, self.journal.marks.get("step", 0)
         calls: list[Call] = []
-        for step in replay.steps():
+        for step in recovery.steps():
             calls += step
             if progress.step < journalled and len(calls) < _REPLAYED_AT_ONCE:
                 continue  # Their events are not needed, so steps can share a trip to the workers.
@@ -103,7 +105,7 @@ class Engine:
                 self.tick(time.time())
                 next_tick = time.monotonic() + TICK_SECONDS
             if not self.work() and not self._stopping:
-                idle = min(next_tick, self._rounds.next_slice) - time.monotonic()
+                idle = min(next_tick, self._scheduler.next_slice) - time.monotonic()
                 if self.inbox.stirred.wait(idle):
                     time.sleep(GATHER_SECONDS * min(1.0, (20 + len(self.statuses)) / _MANY_STREAMS))
         self._finish()
@@ -139,7 +141,7 @@ class Engine:
         """Analyse one batch. Says whether more is waiting."""
         if batch := self.inbox.take():
             self.step(batch)
-        self._rounds.advance(self.shard, self._step)
+        self._scheduler.advance(self.shard, self._step)
         return bool(self.inbox.waiting())
 
     def tick(self, now: float) -> None:
@@ -157,7 +159,7 @@ class Engine:
         for call in calls:
             if isinstance(call, Lose):
                 log.warning("%s: overload; %d samples were shed unanalysed.", call.stream.name, call.instants)
-        self._rounds.note_step(calls)
+        self._scheduler.note_step(calls)
         outcome = self._apply(calls)
         self._metrics.note_outcome(outcome)
         if outcome.events:
@@ -168,7 +170,7 @@ class Engine:
         self._note_progress()
 
     def checkpoint(self, *, clean: bool = False) -> None:
-        self._rounds.complete(self.shard, self._step, clean=clean)
+        self._scheduler.complete(self.shard, self._step, clean=clean)
 
     def close(self) -> None:
         self.shard.close()

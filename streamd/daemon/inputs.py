@@ -3,8 +3,8 @@
 from functools import partial
 
 from streamd.config.config import Config
-from streamd.daemon.receiver import Reception
-from streamd.daemon.supervisor import Tasks
+from streamd.daemon.receiver import Receiver
+from streamd.daemon.supervisor import Supervisor
 from streamd.sources.base import Source
 from streamd.sources.lsl import LslSource
 from streamd.sources.mqtt import MqttSource
@@ -22,9 +22,9 @@ def build_sources(config: Config, identity: str | None) -> dict[str, Source]:
 
 
 class Inputs:
-    def __init__(self, reception: Reception) -> None:
-        self._reception = reception
-        self._tasks = Tasks()
+    def __init__(self, receiver: Receiver) -> None:
+        self._receiver = receiver
+        self._tasks = Supervisor()
         self._sources: dict[str, Source] = {}
 
     async def apply(self, config: Config, fresh: dict[str, Source]) -> None:
@@ -32,13 +32,13 @@ class Inputs:
         for name, source in list(self._sources.items()):
             if name not in fresh or not source.reconfigure(getattr(config, name), config.limits):
                 await self._tasks.stop(name)
-                self._reception.forget(name)
+                self._receiver.forget(name)
                 del self._sources[name]
         for name, source in fresh.items():
             if name not in self._sources:
                 self._sources[name] = source
-                self._reception.set_up(name, False)
-                self._tasks.start(name, partial(source.run, self._reception))
+                self._receiver.set_up(name, False)
+                self._tasks.start(name, partial(source.run, self._receiver))
 
     async def stop(self) -> None:
         await self._tasks.stop(*self._sources)

@@ -7,16 +7,16 @@ from collections.abc import Callable, Collection, Sequence
 
 from streamd.config.config import Config
 from streamd.daemon.metrics import Metrics
-from streamd.daemon.recorder_thread import LiveRecording
-from streamd.daemon.supervisor import Tasks
+from streamd.daemon.recorder_thread import RecorderControl
+from streamd.daemon.supervisor import Supervisor
 from streamd.events import Event
 from streamd.journal.journal import Entry
-from streamd.journal.reader import Feed
+from streamd.journal.reader import JournalReader
 from streamd.shards.calls import StreamKey
 from streamd.sinks import home_assistant, markers, mqtt
 from streamd.sinks.base import Sink
 from streamd.sinks.callback import CallbackSink
-from streamd.sinks.console import Console
+from streamd.sinks.console import EventPrinter
 
 log = logging.getLogger(__name__)
 
@@ -26,15 +26,15 @@ LONGEST_DRAIN_SECONDS = 30.0
 
 
 class Outputs:
-    def __init__(self, feed: Feed, metrics: Metrics, on_event: Callable[[Event], None] | None) -> None:
+    def __init__(self, reader: JournalReader, metrics: Metrics, on_event: Callable[[Event], None] | None) -> None:
         self.sinks: dict[str, Sink] = {}
-        self.recording = LiveRecording(metrics)
-        self._feed = feed
+        self.recording = RecorderControl(metrics)
+        self._reader = reader
         self._metrics = metrics
-        self._tasks = Tasks()
-        self._console = Console("none")
+        self._tasks = Supervisor()
+        self._console = EventPrinter("none")
         self._settings: dict[str, object] = {}
-        self._published_up_to = feed.journal.head
+        self._published_up_to = reader.journal.head
         self._on_event = on_event
 
     def start(self, config: Config) -> None:
@@ -42,20 +42,20 @@ class Outputs:
         self._console.style = config.console
         for name, callback in (("console", self._console.write), ("callback", self._on_event)):
             if callback:
-                self._start(CallbackSink(name, self._feed, self, self._feed.journal.head, callback))
+                self._start(CallbackSink(name, self._reader, self, self._reader.journal.head, callback))
 
     async def apply(self, config: Config, instance: str, continued: Collection[StreamKey]) -> None:
         self._console.style = config.console
         await self.recording.apply(config.record, config.limits)
-        feed, given, lsl = self._feed, config.mqtt, config.lsl
+        reader, given, lsl = self._reader, config.mqtt, config.lsl
         broker = given and given.at(given.url)
         if await self._changes(mqtt.NAME, broker) and broker and given:
-            self._start(mqtt.MqttSink(feed, self, self._published_up_to, broker, instance, continued, given.topics))
+            self._start(mqtt.MqttSink(reader, self, self._published_up_to, broker, instance, continued, given.topics))
         prefix = given.discovery_prefix if given and given.home_assistant else None
         if await self._changes(home_assistant.NAME, prefix and (prefix, broker)) and prefix and broker:
-            self._start(home_assistant.HomeAssistantSink(feed, self, broker, prefix, instance))
+            self._start(home_assistant.HomeAssistantSink(reader, self, broker, prefix, instance))
         if await self._changes(markers.NAME, lsl and lsl.markers) and lsl and lsl.markers:
-            self._start(markers.MarkerSink(feed, self, instance, lsl.loopback))
+            self._start(markers.MarkerSink(reader, self, instance, lsl.loopback))
 
     async def stop(self) -> None:
         """Deliver what is left, as far as each sink is able to."""

@@ -14,7 +14,7 @@ from streamd.daemon.daemon import Daemon
 from streamd.daemon.logs import set_up_logging
 from streamd.daemon.systemd import Notifier
 from streamd.errors import StreamdError
-from streamd.shards.garbage_collection import calm_the_collector
+from streamd.shards.garbage_collection import tune_garbage_collector
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,7 @@ class _Process:
 
     async def _reload_when_asked(self) -> None:
         await self._daemon.compiled()
-        calm_the_collector()
+        tune_garbage_collector()
         with suppress(TimeoutError):
             async with asyncio.timeout(CONNECT_SECONDS):
                 await self._daemon.ready()

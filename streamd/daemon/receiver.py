@@ -10,19 +10,19 @@ from streamd.daemon.inbox import Inbox
 from streamd.daemon.metrics import Metrics
 from streamd.errors import PayloadError
 from streamd.signals import Chunk
-from streamd.web.live.fanout import Tap
+from streamd.web.live.fanout import ChunkFanout
 
 log = logging.getLogger(__name__)
 
 _REMEMBERED_REFUSALS = 10_000
 
 
-class Reception:
+class Receiver:
     """The daemon's Intake."""
 
     def __init__(self, inbox: Inbox, metrics: Metrics, record: Callable[[Chunk], None]) -> None:
         self.up: dict[str, bool] = {}
-        self.tap = Tap()
+        self.fanout = ChunkFanout()
         self._inbox = inbox
         self._metrics = metrics
         self._record = record
@@ -39,8 +39,8 @@ class Reception:
             self._metrics.dropped.labels(error.reason).inc(chunk.samples.size)
             self.reject(chunk.stream.name, error)
         else:
-            for tray in self.tap.trays.get(chunk.stream.subject, ()):
-                tray.put(chunk)
+            for viewer_queue in self.fanout.viewer_queues.get(chunk.stream.subject, ()):
+                viewer_queue.put(chunk)
             self._record(chunk)
 
     def reject(self, origin: str, error: PayloadError) -> None:

@@ -21,12 +21,12 @@ _RETRY_SECONDS = 2.0
 _PATIENCE_SECONDS = 30.0
 
 
-class LiveRecording:
+class RecorderControl:
     """Kept in line with the `[record]` table, and idle without one."""
 
     def __init__(self, metrics: Metrics) -> None:
         self._metrics = metrics
-        self._writer: _Writer | None = None
+        self._writer: _RecorderThread | None = None
         metrics.queue_depth.labels("record").set_function(lambda: self._writer.inbox.values if self._writer else 0)
 
     @property
@@ -46,7 +46,7 @@ class LiveRecording:
             old.inbox.limits = limits
             return
         # The new queue takes samples at once, but two writers must never share a folder.
-        self._writer = new = _Writer(settings, limits, self._metrics) if settings else None
+        self._writer = new = _RecorderThread(settings, limits, self._metrics) if settings else None
         if old:
             await asyncio.to_thread(old.finish)
         if new:
@@ -56,7 +56,7 @@ class LiveRecording:
         await self.apply(None, Limits())
 
 
-class _Writer(threading.Thread):
+class _RecorderThread(threading.Thread):
     def __init__(self, settings: RecorderSettings, limits: Limits, metrics: Metrics) -> None:
         # Python must not wait at exit for a thread that is stuck on a dead disk.
         super().__init__(name="record", daemon=True)

@@ -9,7 +9,7 @@ log = logging.getLogger(__name__)
 _RESTART_SECONDS = 2.0
 
 
-class Tasks:
+class Supervisor:
     def __init__(self) -> None:
         self._running: dict[str, asyncio.Task[None]] = {}
 

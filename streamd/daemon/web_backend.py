@@ -8,11 +8,11 @@ from typing import Any
 from streamd.daemon.engine import Engine
 from streamd.daemon.metrics import Metrics
 from streamd.daemon.outputs import Outputs
-from streamd.daemon.receiver import Reception
-from streamd.journal.reader import Feed
+from streamd.daemon.receiver import Receiver
+from streamd.journal.reader import JournalReader
 from streamd.web.live.event_summaries import history
-from streamd.web.live.overview import Roster
-from streamd.web.live.waveform_stream import Scope
+from streamd.web.live.overview import SubjectOverview
+from streamd.web.live.waveform_stream import WaveformStream
 
 STUCK_SECONDS = 60.0
 HISTORY_SECONDS = 16 * 3600
@@ -21,16 +21,18 @@ HISTORY_SECONDS = 16 * 3600
 _HISTORY_PAGE = 2000
 
 
-class View:
-    def __init__(self, engine: Engine, feed: Feed, reception: Reception, outputs: Outputs, metrics: Metrics) -> None:
+class WebBackend:
+    def __init__(
+        self, engine: Engine, reader: JournalReader, receiver: Receiver, outputs: Outputs, metrics: Metrics
+    ) -> None:
         self.stopping = False
         self._engine = engine
-        self._feed = feed
-        self._reception = reception
+        self._reader = reader
+        self._receiver = receiver
         self._outputs = outputs
         self._metrics = metrics
-        self._roster = Roster(feed, self._census)
-        self._scope = Scope(reception.tap)
+        self._overview = SubjectOverview(reader, self._census)
+        self._waveforms = WaveformStream(receiver.fanout)
         metrics.healthy.set_function(lambda: not self.problems())
 
     def problems(self) -> list[str]:
@@ -42,7 +44,7 @@ class View:
         return [problem for problem in problems if problem]
 
     def waiting_for(self) -> list[str]:
-        sources = [f"{name} source" for name, up in self._reception.up.items() if not up]
+        sources = [f"{name} source" for name, up in self._receiver.up.items() if not up]
         sinks = [f"{name} sink" for name, sink in self._outputs.sinks.items() if not sink.up]
         kernels = [] if self._engine.warm else ["kernels"]
         return ["shutdown"] if self.stopping else [*kernels, *sources, *sinks]
@@ -54,37 +56,37 @@ class View:
         return await asyncio.wrap_future(self._engine.submit(lambda: self._engine.shard.streams()))
 
     def last_position(self) -> int:
-        return self._feed.journal.head
+        return self._reader.journal.head
 
     async def position_of(self, event_id: str) -> int | None:
-        return await asyncio.to_thread(self._feed.journal.position_of, event_id)
+        return await asyncio.to_thread(self._reader.journal.position_of, event_id)
 
     async def wait_past(self, position: int) -> None:
-        await self._feed.wait(position)
+        await self._reader.wait(position)
 
     async def events(
         self, after: int, limit: int, subject: str | None, kind: str | None
     ) -> tuple[Sequence[tuple[int, str]], int]:
-        page = await self._feed.read(after, limit, subject, kind)
+        page = await self._reader.read(after, limit, subject, kind)
         return [(entry.position, entry.json) for entry in page.entries], page.next
 
     async def overview(self, since: int) -> dict[str, Any]:
-        return await self._roster.overview(since) | self._condition()
+        return await self._overview.overview(since) | self._condition()
 
     async def subject(self, name: str, after: int) -> dict[str, Any]:
         """Its present state, and its history from a position on; from zero means the night so far."""
-        journal = self._feed.journal
+        journal = self._reader.journal
         after = after or await asyncio.to_thread(journal.position_before, time.time() - HISTORY_SECONDS)
-        page = await self._feed.read(min(after, journal.head), _HISTORY_PAGE, name)
+        page = await self._reader.read(min(after, journal.head), _HISTORY_PAGE, name)
         past = {
             "history": history(entry.event for entry in page.entries),
             "next": page.next,
             "more": len(page.entries) == _HISTORY_PAGE,
         }
-        return past | await self._roster.details(name) | self._condition()
+        return past | await self._overview.details(name) | self._condition()
 
     def signals(self, subject: str, firsts: Mapping[str, int]) -> AsyncGenerator[bytes, None]:
-        return self._scope.frames(subject, firsts)
+        return self._waveforms.frames(subject, firsts)
 
     async def _census(self) -> list[dict[str, Any]]:
         """While kernels compile, analysis answers nothing, and the page would take that for a lost connection."""
@@ -95,5 +97,5 @@ class View:
             "now": time.time(),
             "problems": self.problems(),
             "waiting_for": self.waiting_for(),
-            "sources": list(self._reception.up),
+            "sources": list(self._receiver.up),
         }

@@ -10,7 +10,7 @@ from typing import Any
 from streamd.config.config import Config
 from streamd.daemon.daemon import Daemon
 from streamd.demo.broker import LOOPBACK, free_port, local_broker
-from streamd.demo.scenario import Part
+from streamd.demo.scenario import DemoStream
 from streamd.errors import MissingDependencyError
 from streamd.events import Event
 from streamd.sinks.console import format_event
@@ -25,7 +25,7 @@ from streamd.web.settings import HttpSettings
 _LINGER = 1.0
 
 
-def show(parts: Sequence[Part], http: str | None, duration: float | None, as_json: bool) -> None:
+def show(parts: Sequence[DemoStream], http: str | None, duration: float | None, as_json: bool) -> None:
     """Play each part once, or over and over for `duration` seconds. SIGINT and SIGTERM end it cleanly."""
     listen = HttpSettings(listen=http or f"{LOOPBACK}:{free_port(HttpSettings().address()[1])}")
     outlets = _lsl_settings(parts)
@@ -43,7 +43,7 @@ def _print_change(event: Event) -> None:
         print(format_event(event, clock=False), flush=True)
 
 
-def _lsl_settings(parts: Sequence[Part]) -> LslSettings | None:
+def _lsl_settings(parts: Sequence[DemoStream]) -> LslSettings | None:
     streams = [track.stream for part in parts if part.over_lsl for track in part.tracks]
     if not streams:
         return None
@@ -57,7 +57,7 @@ def _lsl_settings(parts: Sequence[Part]) -> LslSettings | None:
 
 
 async def _run(
-    config: Config, url: str, parts: Sequence[Part], duration: float | None, on_event: Callable[[Event], None]
+    config: Config, url: str, parts: Sequence[DemoStream], duration: float | None, on_event: Callable[[Event], None]
 ) -> None:
     stop = asyncio.Event()
     loop = asyncio.get_running_loop()
@@ -70,7 +70,7 @@ async def _run(
         except BrokenPipeError:  # The reader left, as `head` does.
             loop.call_soon_threadsafe(stop.set)
 
-    async def perform(part: Part) -> None:
+    async def perform(part: DemoStream) -> None:
         target = config.lsl if part.over_lsl and config.lsl else Broker(url=url)
         how = f"{'MQTT' if isinstance(target, Broker) else 'LSL'} at {part.speed:.0f}× real time"
         _say(f"  {part.tracks[0].stream.subject}: {part.description}, over {how}")

@@ -20,14 +20,14 @@ _SLOWEST, _FASTEST = 20.0, 1000.0
 
 
 @dataclass(frozen=True)
-class Part:
+class DemoStream:
     description: str
     tracks: Sequence[Track]
     speed: float
     over_lsl: bool = False
 
 
-def built_in_parts() -> list[Part]:
+def built_in_parts() -> list[DemoStream]:
     """None of the channels has a name or a type."""
     ecg, rate = require("sleepecg", "demo").get_toy_ecg()
     heart = Track.of(Stream("real-ecg", "chest", rate), np.tile(ecg, 2))
@@ -35,17 +35,17 @@ def built_in_parts() -> list[Part]:
     belt = Track.of(Stream("simulated-1", "belt", 25), sleepers.respiration(_NIGHT, 25, asleep_at=180, seed=1))
     band = Track.of(Stream("simulated-2", "head", 256), sleepers.eeg(_NIGHT, 256, asleep_at=360, seed=2))
     return [
-        Part(
+        DemoStream(
             "a real ECG with many ectopic beats (MIT-BIH 208, from SleepECG), twice", [heart], heart.duration / SECONDS
         ),
-        Part("a simulated person falling asleep: EEG and breathing", [head, belt], _NIGHT / SECONDS),
-        Part("another simulated person: EEG", [band], _NIGHT / SECONDS, over_lsl=True),
+        DemoStream("a simulated person falling asleep: EEG and breathing", [head, belt], _NIGHT / SECONDS),
+        DemoStream("another simulated person: EEG", [band], _NIGHT / SECONDS, over_lsl=True),
     ]
 
 
-def recorded_parts(files: Sequence[Path], rate: float | None) -> list[Part]:
+def recorded_parts(files: Sequence[Path], rate: float | None) -> list[DemoStream]:
     parts = []
     for recording in open_recordings(files, rate=rate):
         speed = max(track.duration for track in recording.tracks) / SECONDS
-        parts.append(Part("your recording", recording.tracks, min(max(speed, _SLOWEST), _FASTEST)))
+        parts.append(DemoStream("your recording", recording.tracks, min(max(speed, _SLOWEST), _FASTEST)))
     return parts

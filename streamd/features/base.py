@@ -17,7 +17,7 @@ _Settings = TypeVar("_Settings")
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class ComponentSpec:
     """A model's extractor or classifier, as data: a registered name, JSON settings and fitted arrays."""
 
     name: str
@@ -53,7 +53,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Feed:
+class InputSpec:
     """The signal that an extractor will be given."""
 
     stream_rate: float | None
@@ -68,7 +68,7 @@ class Extractor(Stateful, ABC):
     """Turns one channel into feature vectors. Training and the live service run the same one."""
 
     @abstractmethod
-    def __init__(self, part: Part, feed: Feed) -> None: ...
+    def __init__(self, part: ComponentSpec, given: InputSpec) -> None: ...
 
     @abstractmethod
     def push(self, samples: Floats) -> None:

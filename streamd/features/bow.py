@@ -7,12 +7,12 @@ import msgspec
 import numpy as np
 
 from streamd.errors import ModelError
-from streamd.features.base import Extractor, Feed, Part
+from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.features.bow_summaries import summaries
 from streamd.methods.bow import Codebook, SlidingHistogram, feature_count
 from streamd.methods.kernels import Floats
 from streamd.methods.resample import Resampler
-from streamd.methods.sliding_window import Recent
+from streamd.methods.sliding_window import SlidingWindow
 
 Segment = Annotated[int, msgspec.Meta(ge=4, le=4096)]
 Step = Annotated[int, msgspec.Meta(ge=1, le=4096)]
@@ -34,17 +34,17 @@ class _Settings(msgspec.Struct):
 class BowFeatures(Extractor):
     remembers = ("_resampler", "_histograms", "_recent")
 
-    def __init__(self, part: Part, feed: Feed) -> None:
-        if feed.stream_rate is None:
+    def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
+        if given.stream_rate is None:
             raise part.damaged("needs a sampled signal, not beat intervals")
         self._settings = part.parse(_Settings)
-        window = max(1, round(feed.window * feed.model_rate))
-        self._resampler = Resampler(feed.stream_rate, feed.model_rate)
+        window = max(1, round(given.window * given.model_rate))
+        self._resampler = Resampler(given.stream_rate, given.model_rate)
         self._histograms = [
             SlidingHistogram(codebook, segment, step, max(window, segment))
             for codebook, (segment, step) in zip(_codebooks(part), self._settings.scales, strict=True)
         ]
-        self._recent = Recent(window if self._settings.frame else 0)
+        self._recent = SlidingWindow(window if self._settings.frame else 0)
 
     def push(self, samples: Floats) -> None:
         resampled = self._resampler.push(samples)
@@ -71,7 +71,7 @@ class BowFeatures(Extractor):
 
 
 @lru_cache(maxsize=16)
-def _codebooks(part: Part) -> list[Codebook]:
+def _codebooks(part: ComponentSpec) -> list[Codebook]:
     """Shared by all the streams that a model judges."""
     segments, steps = zip(*part.parse(_Settings).scales, strict=True)
     codewords = [part.array(f"codebook{at}", None, feature_count(segment)) for at, segment in enumerate(segments)]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from streamd.features.base import Extractor, Feed, Part
+from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.methods.dvv import curve
 from streamd.methods.kernels import Floats
 from streamd.methods.resample import Resampler
-from streamd.methods.sliding_window import Recent
+from streamd.methods.sliding_window import SlidingWindow
 
 WINDOW = 400
 """Samples, as in the paper."""
@@ -21,11 +21,11 @@ class DvvFeatures(Extractor):
 
     remembers = ("_resampler", "_recent")
 
-    def __init__(self, part: Part, feed: Feed) -> None:
-        if feed.stream_rate is None:
+    def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
+        if given.stream_rate is None:
             raise part.damaged("cannot judge beat intervals")
-        self._resampler = Resampler(feed.stream_rate, feed.model_rate)
-        self._recent = Recent(WINDOW)
+        self._resampler = Resampler(given.stream_rate, given.model_rate)
+        self._recent = SlidingWindow(WINDOW)
 
     def push(self, samples: Floats) -> None:
         self._recent.push(self._resampler.push(samples))

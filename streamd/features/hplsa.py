@@ -6,7 +6,7 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from streamd.features.base import Extractor, Feed, Part
+from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.features.bow import MAX_CODEWORDS, Segment, Step
 from streamd.methods.bow import Codebook, SlidingHistogram, feature_count
 from streamd.methods.kernels import Floats
@@ -27,12 +27,12 @@ class WordCounts(Extractor):
 
     remembers = ("_resamplers", "_histograms")
 
-    def __init__(self, part: Part, feed: Feed) -> None:
-        if feed.stream_rate is None:
+    def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
+        if given.stream_rate is None:
             raise part.damaged("needs a sampled signal, not beat intervals")
         settings = part.parse(_Settings)
-        window = max(settings.segment, round(feed.window * feed.model_rate))
-        self._resamplers = [Resampler(feed.stream_rate, feed.model_rate) for _ in settings.channels]
+        window = max(settings.segment, round(given.window * given.model_rate))
+        self._resamplers = [Resampler(given.stream_rate, given.model_rate) for _ in settings.channels]
         self._histograms = [
             SlidingHistogram(codebook, settings.segment, settings.step, window, raw=settings.raw)
             for codebook in _codebooks(part)
@@ -53,7 +53,7 @@ class WordCounts(Extractor):
 
 
 @lru_cache(maxsize=8)
-def _codebooks(part: Part) -> list[Codebook]:
+def _codebooks(part: ComponentSpec) -> list[Codebook]:
     settings = part.parse(_Settings)
     stack = part.array("codebooks", len(settings.channels), None, feature_count(settings.segment, raw=settings.raw))
     if stack.shape[1] > MAX_CODEWORDS:

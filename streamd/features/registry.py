@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from streamd.errors import ModelError
-from streamd.features.base import Extractor, Feed, Part
+from streamd.features.base import ComponentSpec, Extractor, InputSpec
 
 _EXTRACTORS = {
     "bow": "bow:BowFeatures",
@@ -19,11 +19,11 @@ _EXTRACTORS = {
 }
 
 
-def build_extractor(part: Part, feed: Feed) -> Extractor:
+def build_extractor(part: ComponentSpec, given: InputSpec) -> Extractor:
     if part.name not in _EXTRACTORS:
         raise ModelError(
             f"The model uses the unknown extractor {part.name[:50]!r}. Upgrade streamd, or train it again."
         )
     module, name = _EXTRACTORS[part.name].split(":")
-    built: Extractor = getattr(import_module(f"{__package__}.{module}"), name)(part, feed)
+    built: Extractor = getattr(import_module(f"{__package__}.{module}"), name)(part, given)
     return built

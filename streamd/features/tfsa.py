@@ -5,11 +5,11 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from streamd.features.base import Extractor, Feed, Part
+from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.methods import tfsa
 from streamd.methods.kernels import Floats
 from streamd.methods.resample import Resampler
-from streamd.methods.sliding_window import Recent
+from streamd.methods.sliding_window import SlidingWindow
 
 Fits = Annotated[tuple[Annotated[int, msgspec.Meta(ge=2, le=4096)], ...], msgspec.Meta(min_length=1, max_length=8)]
 Tolerance = Annotated[float, msgspec.Meta(ge=0, le=100)]
@@ -28,12 +28,12 @@ class TrendFeatures(Extractor):
 
     remembers = ("_resampler", "_recent")
 
-    def __init__(self, part: Part, feed: Feed) -> None:
-        if feed.stream_rate is None:
+    def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
+        if given.stream_rate is None:
             raise part.damaged("needs a sampled signal, not beat intervals")
         self._settings = part.parse(_Settings)
-        self._resampler = Resampler(feed.stream_rate, feed.model_rate)
-        self._recent = Recent(max(1, round(feed.window * feed.model_rate)))
+        self._resampler = Resampler(given.stream_rate, given.model_rate)
+        self._recent = SlidingWindow(max(1, round(given.window * given.model_rate)))
 
     def push(self, samples: Floats) -> None:
         self._recent.push(self._resampler.push(samples))

@@ -8,7 +8,7 @@ from streamd.journal.journal import Journal, Page
 _PAGE = 200
 
 
-class Feed:
+class JournalReader:
     """Readers hold only a position, so a slow one costs no memory and delays nobody."""
 
     def __init__(self, journal: Journal) -> None:

@@ -8,7 +8,7 @@ import pywt
 from numpy.typing import ArrayLike, NDArray
 
 from streamd.errors import ArgumentError
-from streamd.methods import arguments as checks
+from streamd.methods import arguments
 from streamd.methods.kernels import Floats, kernel, vector_kernel
 from streamd.state import Stateful
 
@@ -35,7 +35,11 @@ def segment_features(x: ArrayLike, segment: int = 128, step: int = 2, *, raw: bo
 
     With `raw`, a row is the segment itself, scaled to unit length.
     """
-    samples, segment, step = checks.series(x), checks.whole("segment", segment, 2), checks.whole("step", step, 1)
+    samples, segment, step = (
+        arguments.series(x),
+        arguments.whole("segment", segment, 2),
+        arguments.whole("step", step, 1),
+    )
     if len(samples) < segment:
         return np.empty((0, feature_count(segment, raw=raw)))
     if raw:
@@ -52,7 +56,7 @@ class Codebook:
     """Codewords made ready for searching. Streams that share one also share its memory."""
 
     def __init__(self, codewords: ArrayLike) -> None:
-        self.codewords = checks.table("The codebook", codewords).copy()
+        self.codewords = arguments.table("The codebook", codewords).copy()
         if not len(self.codewords) or not (np.abs(self.codewords) < _LARGEST_CODEWORD).all():
             raise ArgumentError("The codebook is empty or holds values that are not finite. Give a [K, d] array.")
         squares = np.square(self.codewords).sum(axis=1)
@@ -65,7 +69,7 @@ class Codebook:
 
     def nearest(self, features: ArrayLike) -> Words:
         """Each row's nearest codeword, as float64 would choose it; the first of equals; `NO_WORD` for NaN."""
-        rows = checks.table("The features", features)
+        rows = arguments.table("The features", features)
         self.check_width(rows.shape[1])
         words = np.empty(len(rows), np.int32)
         for start in range(0, len(rows), _BATCH):
@@ -78,8 +82,8 @@ class Codebook:
 
     def words(self, x: ArrayLike, segment: int = 128, step: int = 2, *, raw: bool = False) -> Words:
         """The codeword of each segment of a signal."""
-        samples = checks.series(x)
-        stride = 8 * _BATCH * checks.whole("step", step, 1)
+        samples = arguments.series(x)
+        stride = 8 * _BATCH * arguments.whole("step", step, 1)
         pieces = (samples[start : start + stride - step + segment] for start in range(0, len(samples) or 1, stride))
         return np.concatenate([self.nearest(segment_features(piece, segment, step, raw=raw)) for piece in pieces])
 
@@ -113,9 +117,9 @@ class SlidingHistogram(Stateful):
         *,
         raw: bool = False,
     ) -> None:
-        self.segment = checks.whole("segment", segment, 2)
-        self.step = checks.whole("step", step, 1)
-        self.window = checks.whole("window", window, self.segment)
+        self.segment = arguments.whole("segment", segment, 2)
+        self.step = arguments.whole("step", step, 1)
+        self.window = arguments.whole("window", window, self.segment)
         self._raw = raw
         self._codebook = codebook if isinstance(codebook, Codebook) else Codebook(codebook)
         self._codebook.check_width(feature_count(self.segment, raw=raw))
@@ -132,7 +136,7 @@ class SlidingHistogram(Stateful):
         return self._counts.copy()
 
     def push(self, x: ArrayLike) -> None:
-        fresh = checks.series(x)
+        fresh = arguments.series(x)
         samples = np.concatenate((self._unfinished, fresh))
         oldest_before, next_before = self._live_segments()
         self._seen += len(fresh)

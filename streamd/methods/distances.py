@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamd.errors import ArgumentError
-from streamd.methods import arguments as checks
+from streamd.methods import arguments
 from streamd.methods.kernels import Floats, vector_kernel
 from streamd.methods.lanes import load, spread, store
 
@@ -54,7 +54,7 @@ DISTANCES: dict[str, Callable[[ArrayLike, ArrayLike], Floats]] = {
 
 
 def _tables(a: ArrayLike, b: ArrayLike, *, keep_single: bool = False) -> tuple[Floats, Floats]:
-    first, second = checks.table("a", a), checks.table("b", b, keep_single=keep_single)
+    first, second = arguments.table("a", a), arguments.table("b", b, keep_single=keep_single)
     if first.shape[1] != second.shape[1]:
         raise ArgumentError(
             f"The histograms have {first.shape[1]} and {second.shape[1]} bins. Make both with the same codebook."

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamd.errors import ArgumentError
-from streamd.methods import arguments as checks
+from streamd.methods import arguments
 from streamd.methods.kernels import Floats, kernel
 from streamd.methods.lanes import lesser, load, spread, store
 
@@ -17,9 +17,9 @@ def distances(a: ArrayLike, b: ArrayLike, band: int | None = None) -> Floats:
 
     `band` is the largest allowed |i − j|. A series with a missing sample is at distance NaN from every other.
     """
-    series, templates = checks.table("a", a), checks.table("b", b)
+    series, templates = arguments.table("a", a), arguments.table("b", b)
     lengths = series.shape[1], templates.shape[1]
-    reach = max(lengths) if band is None else checks.whole("band", band, 0)
+    reach = max(lengths) if band is None else arguments.whole("band", band, 0)
     if abs(lengths[0] - lengths[1]) > reach:
         raise ArgumentError(
             f"No path joins series of {lengths[0]} and {lengths[1]} samples within a band of {band}. Widen the band."

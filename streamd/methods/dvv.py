@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamd.errors import ArgumentError
-from streamd.methods import arguments as checks
+from streamd.methods import arguments
 from streamd.methods.kernels import Floats, vector_kernel
 from streamd.methods.lanes import load, store
-from streamd.methods.sliding_window import Recent
+from streamd.methods.sliding_window import SlidingWindow
 from streamd.state import State, Stateful
 
 SMALLEST_SET = 30
@@ -29,13 +29,13 @@ class OnlineDVV(Stateful):
     remembers = ("_recent",)
 
     def __init__(self, window: int = 400, dimension: int = 4, span: float = 3.0, points: int = 25) -> None:
-        self.dimension = checks.whole("dimension", dimension, 1, MAX_WINDOW - 2)
-        self.window = checks.whole("window", window, self.dimension + 2, MAX_WINDOW)
-        self.points = checks.whole("points", points, 2, 1000)
+        self.dimension = arguments.whole("dimension", dimension, 1, MAX_WINDOW - 2)
+        self.window = arguments.whole("window", window, self.dimension + 2, MAX_WINDOW)
+        self.points = arguments.whole("points", points, 2, 1000)
         if not (isinstance(span, int | float | np.integer | np.floating) and 0 < span < math.inf):
             raise ArgumentError(f"span is {span!r:.50}. Give a positive number of standard deviations.")
         self.span = float(span)
-        self._recent = Recent(self.window)
+        self._recent = SlidingWindow(self.window)
         vectors = self.window - self.dimension
         # A ring of rows, one for each vector: its distances to those before it, the nearest in time last.
         self._distances = np.empty((vectors, vectors))
@@ -53,7 +53,7 @@ class OnlineDVV(Stateful):
         super().restore(state)
 
     def push(self, x: ArrayLike) -> None:
-        samples = checks.series(x)
+        samples = arguments.series(x)
         self._recent.push(samples)
         self._oldest_row = (self._oldest_row + len(samples)) % len(self._distances)
         self._rows_due = min(self._rows_due + len(samples), len(self._distances))
@@ -75,7 +75,7 @@ class OnlineDVV(Stateful):
 
 def curve(x: ArrayLike, dimension: int = 4, span: float = 3.0, points: int = 25) -> Floats:
     """The DVV curve of a whole series."""
-    samples = checks.series(x)
+    samples = arguments.series(x)
     dvv = OnlineDVV(len(samples), dimension, span, points)
     dvv.push(samples)
     return dvv.curve()

@@ -15,14 +15,14 @@ _STARTING_TRACE, _FINAL_TRACE = 0.1, 1e-6
 
 
 @dataclass(frozen=True)
-class Fit:
+class PlsaFit:
     topics: Floats
     """[topics, words]: the chance of each word in each topic."""
     likelihoods: list[float]
     """The log-likelihood before each step of EM."""
 
 
-def fit(counts: Floats, topics: int, rng: np.random.Generator, restarts: int = 1) -> Fit:
+def fit(counts: Floats, topics: int, rng: np.random.Generator, restarts: int = 1) -> PlsaFit:
     """Finds topics in [documents, words] counts, and keeps the likeliest of the restarts."""
     tries = (_climb(counts, _starting_topics(counts, topics, rng)) for _ in range(restarts))
     return max(tries, key=lambda found: found.likelihoods[-1])
@@ -71,7 +71,7 @@ def _starting_topics(counts: Floats, topics: int, rng: np.random.Generator) -> F
     return shares(documents[chosen] + _STARTING_TRACE * shares(rng.random((topics, counts.shape[1]))))
 
 
-def _climb(counts: Floats, topics: Floats) -> Fit:
+def _climb(counts: Floats, topics: Floats) -> PlsaFit:
     mixtures = np.full((len(counts), len(topics)), 1 / len(topics))
     likelihoods: list[float] = []
     for step in range(_ITERATIONS):
@@ -82,4 +82,4 @@ def _climb(counts: Floats, topics: Floats) -> Fit:
         # The E step is folded into the M step, so that no [documents, words, topics] array is ever made.
         surprise = counts / expected
         mixtures, topics = shares(mixtures * (surprise @ topics.T)), shares(topics * (mixtures.T @ surprise))
-    return Fit(shares(topics + _FINAL_TRACE / topics.shape[1]), likelihoods)
+    return PlsaFit(shares(topics + _FINAL_TRACE / topics.shape[1]), likelihoods)

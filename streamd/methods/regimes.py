@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamd.methods.kernels import Floats
-from streamd.methods.sliding_window import Recent
+from streamd.methods.sliding_window import SlidingWindow
 from streamd.state import Stateful
 
 # A regime reaches this many times the usual squared distance of its own windows, within these bounds.
@@ -36,7 +36,7 @@ class Regimes(Stateful):
         self._weights: Floats = np.empty(0)
         self._numbers = np.empty(0, np.int64)
         self._strikes = 0
-        self._unlearnt = Recent(overlap)
+        self._unlearnt = SlidingWindow(overlap)
 
     @property
     def number(self) -> int:

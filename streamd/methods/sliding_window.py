@@ -6,7 +6,7 @@ from streamd.methods.kernels import Floats
 from streamd.state import Stateful
 
 
-class Recent(Stateful):
+class SlidingWindow(Stateful):
     """Keeps the last `length` values (or rows), oldest first, in `values`."""
 
     remembers = ("values",)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from streamd.methods import arguments as checks
+from streamd.methods import arguments
 from streamd.methods.kernels import Floats, kernel
 from streamd.state import Stateful
 
@@ -36,7 +36,7 @@ class RunningScale(Stateful):
     remembers = ("_moments",)
 
     def __init__(self, memory: int) -> None:
-        self._memory = checks.whole("memory", memory, 2)
+        self._memory = arguments.whole("memory", memory, 2)
         self.reset()
 
     def reset(self) -> None:
@@ -54,7 +54,7 @@ class Segmenter(Stateful):
     remembers = ("_recent", "_progress")
 
     def __init__(self, fit: int, tol: float) -> None:
-        lags = np.arange(checks.whole("fit", fit, 2)) - (fit - 1) / 2
+        lags = np.arange(arguments.whole("fit", fit, 2)) - (fit - 1) / 2
         self._weights = fit * lags / (lags @ lags)
         self._tol = float(tol)
         self.reset()
@@ -108,7 +108,7 @@ def as_row(found: Floats, length: int, room: int) -> Floats:
 
 def distances(a: ArrayLike, b: ArrayLike) -> Floats:
     """The paper's equation 3 between rows made by `as_row`, over the segments of the series that has fewer."""
-    first, second = checks.table("a", a), checks.table("b", b)
+    first, second = arguments.table("a", a), arguments.table("b", b)
     out = np.full((len(first), len(second)), np.nan)
     _distances(first, second, out)
     return out

@@ -13,11 +13,11 @@ import msgspec
 import numpy as np
 
 from streamd.errors import ModelError
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.limits import Limits
 from streamd.models.card import Card
 from streamd.models.checks import check_model
-from streamd.models.model import Model, Smoothing, Task
+from streamd.models.model import Model, Smoothing, TaskName
 
 VERSION = 1
 MAX_BYTES = Limits().model_bytes
@@ -43,7 +43,7 @@ class _Array(msgspec.Struct, frozen=True):
         return self.count * np.dtype(self.dtype).itemsize
 
 
-class _Part(msgspec.Struct, frozen=True):
+class _Component(msgspec.Struct, frozen=True):
     name: str
     settings: dict[str, Any]
     arrays: Annotated[list[_Array], msgspec.Meta(max_length=2048)]
@@ -51,15 +51,15 @@ class _Part(msgspec.Struct, frozen=True):
 
 class _Header(msgspec.Struct, frozen=True):
     name: str
-    task: Task
+    task: TaskName
     signal_type: str | None
     rate: float
     min_rate: float
     window: float
     hop: float
     labels: tuple[str, ...]
-    features: _Part
-    classifier: _Part
+    features: _Component
+    classifier: _Component
     smoothing: Smoothing
     experimental: bool
     card: Card
@@ -118,7 +118,7 @@ def _encode(model: Model) -> bytes:
     header |= {name: float(header[name]) for name in ("rate", "min_rate", "window", "hop")}
     body = []
     for role in ("features", "classifier"):
-        part: Part = header[role]
+        part: ComponentSpec = header[role]
         arrays = {name: np.asarray(part.arrays[name]) for name in sorted(part.arrays)}
         body += [array.tobytes() for array in arrays.values()]
         listed = [{"name": name, "dtype": array.dtype.str, "shape": array.shape} for name, array in arrays.items()]
@@ -130,8 +130,8 @@ def _encode(model: Model) -> bytes:
 def _decode(content: bytes) -> Model:
     try:
         header, body = _unpack(content)
-        features, used = _part(header.features, body, 0)
-        classifier, _ = _part(header.classifier, body, used)
+        features, used = _component(header.features, body, 0)
+        classifier, _ = _component(header.classifier, body, used)
     except (zlib.error, ValueError, msgspec.DecodeError, RecursionError) as error:
         raise ModelError(f"The file is damaged ({error!s:.200}). Train it again, or get a fresh copy.") from None
     fields: dict[str, Any] = msgspec.structs.asdict(header) | {"features": features, "classifier": classifier}
@@ -163,14 +163,14 @@ def _unpack(content: bytes) -> tuple[_Header, bytes]:
     return header, body
 
 
-def _part(described: _Part, body: bytes, offset: int) -> tuple[Part, int]:
+def _component(described: _Component, body: bytes, offset: int) -> tuple[ComponentSpec, int]:
     arrays = {}
     for array in described.arrays:
         values = np.frombuffer(body, array.dtype, array.count, offset)
         # A copy is aligned and writable, as the kernels were compiled for.
         arrays[array.name] = values.reshape(array.shape).copy()
         offset += array.size
-    return Part(described.name, described.settings, arrays), offset
+    return ComponentSpec(described.name, described.settings, arrays), offset
 
 
 def _check_size(size: int) -> None:

@@ -10,7 +10,7 @@ from streamd.state import Stateful
 _LEAST_PROBABILITY = 1e-6
 
 
-class Belief(Stateful):
+class HmmFilter(Stateful):
     """The forward filter of a hidden Markov model, with hysteresis on the label it reports."""
 
     remembers = ("_belief", "_choice")

@@ -9,13 +9,13 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 
-from streamd.features.base import Extractor, Feed, Part
+from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.features.registry import build_extractor
 from streamd.methods.kernels import Floats
 from streamd.models.classifiers.base import Classifier
 from streamd.models.classifiers.registry import build_classifier
 
-Task = Literal["type", "sleep", "class", "cluster"]
+TaskName = Literal["type", "sleep", "class", "cluster"]
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Smoothing:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
     name: str
-    task: Task
+    task: TaskName
     signal_type: str | None
     """The type of channel it judges; None for any. A sleep model for `ecg` or `rr` serves both."""
     rate: float
@@ -44,8 +44,8 @@ class Model:
     window: float
     hop: float
     labels: tuple[str, ...]
-    features: Part
-    classifier: Part
+    features: ComponentSpec
+    classifier: ComponentSpec
     smoothing: Smoothing = Smoothing()
     experimental: bool = False
     card: Mapping[str, Any] = field(default_factory=dict)
@@ -64,7 +64,7 @@ class Model:
         return f"{self.name}@{digest.hexdigest()[:8]}"
 
     def extractor(self, stream_rate: float | None, window: float | None = None) -> Extractor:
-        return build_extractor(self.features, Feed(stream_rate, self.rate, window or self.window))
+        return build_extractor(self.features, InputSpec(stream_rate, self.rate, window or self.window))
 
     def probabilities(self, vectors: Floats) -> Floats:
         """[n, features] to [n, labels]."""

@@ -11,7 +11,7 @@ def digest(*parts: object) -> str:
     return hashlib.blake2b(repr(parts).encode(), digest_size=12).hexdigest()
 
 
-class Ledger(Stateful):
+class EventEmitter(Stateful):
     """The events of one stream, or those of a subject as a whole."""
 
     remembers = ("_key", "_count")

@@ -17,7 +17,7 @@ _EPOCHS_KEPT = 8
 _ROUNDING = 1e-3
 
 
-class Ballots(Stateful):
+class SleepVotes(Stateful):
     """The recent mode decisions of one stream's channels."""
 
     remembers = ("_by_channel",)
@@ -31,7 +31,7 @@ class Ballots(Stateful):
     def cast(self, event: Event, signal_type: str | None) -> None:
         # Hysteresis can hold a state at a confidence just below a half; it still votes for that state.
         sureness = max(event.confidence or 0.0, 0.501)
-        ballot = {
+        vote = {
             "source": f"{event.stream}/{event.channel}",
             "type": "ecg" if signal_type == "rr" else signal_type,
             "time": event.time,
@@ -40,26 +40,26 @@ class Ballots(Stateful):
             "experimental": bool(event.detail.get("experimental")),
         }
         channel = event.channel or ""
-        self._by_channel[channel] = [*self._by_channel.get(channel, [])[1 - _EPOCHS_KEPT :], ballot]
+        self._by_channel[channel] = [*self._by_channel.get(channel, [])[1 - _EPOCHS_KEPT :], vote]
 
     def valid_at(self, time: float) -> Iterable[dict[str, Any]]:
-        for ballots in self._by_channel.values():
-            latest = next((ballot for ballot in reversed(ballots) if ballot["time"] <= time + _ROUNDING), None)
+        for votes in self._by_channel.values():
+            latest = next((vote for vote in reversed(votes) if vote["time"] <= time + _ROUNDING), None)
             if latest and latest["asleep"] is not None and time <= latest["valid_until"]:
                 yield latest
 
 
-def fuse(streams: Iterable[Ballots], time: float) -> Decision:
-    ballots = [ballot for stream in streams for ballot in stream.valid_at(time)]
-    if not ballots:
+def fuse(streams: Iterable[SleepVotes], time: float) -> Decision:
+    votes = [vote for stream in streams for vote in stream.valid_at(time)]
+    if not votes:
         return Decision(UNKNOWN, detail={"sources": []})
     # Channels of one type share a vote, since they err together.
     by_weight: dict[tuple[str, float], list[float]] = defaultdict(list)
-    for ballot in ballots:
-        weight = _EXPERIMENTAL_WEIGHT if ballot["experimental"] else _WEIGHTS.get(ballot["type"], _OTHER_WEIGHT)
-        by_weight[ballot["type"], weight].append(ballot["asleep"])
+    for vote in votes:
+        weight = _EXPERIMENTAL_WEIGHT if vote["experimental"] else _WEIGHTS.get(vote["type"], _OTHER_WEIGHT)
+        by_weight[vote["type"], weight].append(vote["asleep"])
     asleep = fmean([fmean(votes) for votes in by_weight.values()], [weight for _, weight in by_weight])
-    detail: dict[str, Any] = {"sources": [ballot["source"] for ballot in ballots]}
-    if all(ballot["experimental"] for ballot in ballots):
+    detail: dict[str, Any] = {"sources": [vote["source"] for vote in votes]}
+    if all(vote["experimental"] for vote in votes):
         detail["experimental"] = True
     return Decision("sleep" if asleep > 0.5 else "wake", max(asleep, 1 - asleep), detail)

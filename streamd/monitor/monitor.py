@@ -8,16 +8,16 @@ from streamd.analyzers.base import Analyzer
 from streamd.errors import ArgumentError, SnapshotError
 from streamd.events import Event
 from streamd.monitor.emitter import digest
-from streamd.monitor.selection import Router, build_routers
+from streamd.monitor.selection import AnalyzerSelector, build_selectors
 from streamd.monitor.settings import Settings
-from streamd.monitor.stream_processor import Follower
+from streamd.monitor.stream_processor import StreamProcessor
 from streamd.monitor.subject import Subject
-from streamd.monitor.warmup import rehearse
+from streamd.monitor.warmup import warm_up
 from streamd.signals import Chunk, Stream, unix_seconds
-from streamd.state import pack, unpack
-from streamd.stats import Meter, Tally
+from streamd.state import STATE_ERRORS, pack, unpack
+from streamd.stats import Stats, StatsCollector
 
-SNAPSHOT_VERSION = 1
+SNAPSHOT_VERSION = 2
 
 
 class Monitor:
@@ -38,8 +38,8 @@ class Monitor:
         if not isinstance(settings, Settings | None):
             raise ArgumentError('A Monitor takes Settings, as in Monitor(Settings(emit=["trend"])).')
         self._settings = settings or Settings()
-        self._shared_router, self._personal_routers = build_routers(self._settings, analyzers)
-        self._meter = Meter(timer)
+        self._shared_selector, self._personal_selectors = build_selectors(self._settings, analyzers)
+        self._collector = StatsCollector(timer)
         self._subjects: dict[str, Subject] = {}
         self._last_tick: float | None = None
 
@@ -50,8 +50,8 @@ class Monitor:
         if not len(chunk.samples):
             return []
         now = None if now is None else unix_seconds(now)
-        subject, follower = self._find(chunk.stream, chunk.samples.shape[1], now, chunk)
-        return subject.collect(follower, follower.push(chunk, now, self._seen_at(chunk) if now is None else now))
+        subject, processor = self._find(chunk.stream, chunk.samples.shape[1], now, chunk)
+        return subject.collect(processor, processor.push(chunk, now, self._seen_at(chunk) if now is None else now))
 
     def tick(self, now: float, waiting: Iterable[tuple[str, str]] = ()) -> list[Event]:
         """Notice silent streams, and stop waiting for late chunks. Call it about once a second.
@@ -63,22 +63,22 @@ class Monitor:
         events = []
         for name, subject in list(self._subjects.items()):
             events += subject.tick(now, self._settings.forget_after, queued)
-            if not subject.followers:
+            if not subject.processors:
                 del self._subjects[name]
         return events
 
     def lose(self, stream: Stream, instants: int, now: float) -> list[Event]:
         """Report samples that the caller dropped, under overload, at this place in the stream."""
-        subject, follower = self._find(stream, stream.width or 1, now, None)
-        return subject.collect(follower, follower.lose(instants, now))
+        subject, processor = self._find(stream, stream.width or 1, now, None)
+        return subject.collect(processor, processor.lose(instants, now))
 
     def flush(self, stream: Stream | None = None) -> list[Event]:
         """Say that one stream, or every stream, has ended: what waits for a late chunk is analysed now."""
         events = []
         for subject in self._subjects.values():
-            for follower in subject.followers.values():
-                if stream is None or (stream.subject, stream.device) == _identity(follower):
-                    events += subject.collect(follower, follower.finish())
+            for processor in subject.processors.values():
+                if stream is None or (stream.subject, stream.device) == _identity(processor):
+                    events += subject.collect(processor, processor.finish())
         return events
 
     def subjects(self) -> list[str]:
@@ -95,18 +95,18 @@ class Monitor:
         if not isinstance(snapshot, bytes | bytearray | memoryview):
             raise ArgumentError("restore takes the bytes that snapshot() gave.")
         state = unpack(snapshot)
-        if state.get("version") != SNAPSHOT_VERSION:
+        if state.get("version") not in range(1, SNAPSHOT_VERSION + 1):
             raise SnapshotError(
-                f"The snapshot has version {state.get('version')!r:.20}, and this release reads {SNAPSHOT_VERSION}. "
+                f"The snapshot has version {state.get('version')!r:.20}, and the newest known is {SNAPSHOT_VERSION}. "
                 "Upgrade streamd, or start without it."
             )
         try:
             subjects = {
-                name: Subject.restored(name, saved, self._router(name), self._meter)
+                name: Subject.restored(name, saved, self._selector(name), self._collector)
                 for name, saved in state["subjects"].items()
             }
             self._last_tick = state["last_tick"]
-        except (AttributeError, LookupError, TypeError, ValueError) as error:
+        except STATE_ERRORS as error:
             raise SnapshotError(f"The snapshot is incomplete ({error!r:.100}). Start without it.") from error
         self._subjects |= subjects
 
@@ -115,44 +115,46 @@ class Monitor:
 
         `lossy` says that samples may have gone astray: a stream that cannot show otherwise gets a gap.
         """
-        for follower in self._followers():
-            follower.timeline.suspect |= lossy
-            if follower.status == "online":
-                follower.last_seen = now
+        for processor in self._processors():
+            processor.timeline.suspect |= lossy
+            if processor.status == "online":
+                processor.last_seen = now
 
     def warm_up(self) -> None:
         """Compile every kernel that these settings can need, so that no later call has to."""
-        rehearse([self._shared_router, *self._personal_routers.values()])
+        warm_up([self._shared_selector, *self._personal_selectors.values()])
 
     def streams(self) -> list[dict[str, Any]]:
         """Each stream's status, channels and latest events."""
-        return [follower.report() for follower in self._followers()]
+        return [processor.report() for processor in self._processors()]
 
     def statuses(self) -> dict[tuple[str, str], str]:
-        return {_identity(follower): follower.status for follower in self._followers()}
+        return {_identity(processor): processor.status for processor in self._processors()}
 
-    def take_tally(self) -> Tally:
+    def take_stats(self) -> Stats:
         """What has been analysed, bridged and dropped since the last call."""
-        return self._meter.take()
+        return self._collector.take()
 
-    def _followers(self) -> Iterator[Follower]:
-        return (follower for subject in self._subjects.values() for follower in subject.followers.values())
+    def _processors(self) -> Iterator[StreamProcessor]:
+        return (processor for subject in self._subjects.values() for processor in subject.processors.values())
 
-    def _router(self, subject: str) -> Router:
-        return self._personal_routers.get(subject, self._shared_router)
+    def _selector(self, subject: str) -> AnalyzerSelector:
+        return self._personal_selectors.get(subject, self._shared_selector)
 
-    def _find(self, stream: Stream, width: int, now: float | None, first: Chunk | None) -> tuple[Subject, Follower]:
+    def _find(
+        self, stream: Stream, width: int, now: float | None, first: Chunk | None
+    ) -> tuple[Subject, StreamProcessor]:
         subject = self._subjects.get(stream.subject)
-        if subject is None or stream.device not in subject.followers:
+        if subject is None or stream.device not in subject.processors:
             # With no arrival time, nothing but chance tells this run's events from an earlier one's.
             moment = secrets.token_hex() if now is None else now
             key = digest(stream.subject, stream.device, moment, first and first.samples[:16].tobytes())
             subject = self._subjects.setdefault(stream.subject, Subject(stream.subject, digest(key)))
             time = self._last_tick or 0.0 if now is None else now
-            subject.followers[stream.device] = Follower(
-                stream, width, self._router(stream.subject), self._meter, key, time
+            subject.processors[stream.device] = StreamProcessor(
+                stream, width, self._selector(stream.subject), self._collector, key, time
             )
-        return subject, subject.followers[stream.device]
+        return subject, subject.processors[stream.device]
 
     def _seen_at(self, chunk: Chunk) -> float | None:
         """The earliest that a chunk can have arrived, for callers who do not say."""
@@ -160,5 +162,5 @@ class Monitor:
         return max((moment for moment in (end, self._last_tick) if moment is not None), default=None)
 
 
-def _identity(follower: Follower) -> tuple[str, str]:
-    return follower.stream.subject, follower.stream.device
+def _identity(processor: StreamProcessor) -> tuple[str, str]:
+    return processor.stream.subject, processor.stream.device

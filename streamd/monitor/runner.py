@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,13 +10,13 @@ from streamd.analyzers.base import Analyzer, Decision
 from streamd.analyzers.quality import Quality
 from streamd.events import UNKNOWN
 from streamd.methods.kernels import Floats
-from streamd.monitor.sample_buffer import Tape
+from streamd.monitor.sample_buffer import SampleBuffer
 from streamd.state import Stateful
 
 _ROUNDING = 1e-6
 
 
-class Grid(Stateful):
+class HopSchedule(Stateful):
     """The multiples of a hop, counted from the stream's start."""
 
     remembers = ("position", "_count")
@@ -39,26 +40,27 @@ class Grid(Stateful):
         return span
 
 
-class Slot(Stateful):
-    remembers = ("grid", "analyzer", "_since", "_resting")
+class AnalyzerRunner(Stateful):
+    remembers = ("schedule", "analyzer", "_since", "_resting")
+    renamed: ClassVar = {"schedule": "grid"}
 
     def __init__(self, analyzer: Analyzer, column: int | None, start: float) -> None:
         self.analyzer = analyzer
         self.column = column
         """None for an analyser of the whole stream."""
-        self.grid = Grid(analyzer.hop, start)
+        self.schedule = HopSchedule(analyzer.hop, start)
         self._since = start
         self._resting = True
 
     def interrupt(self, resume_at: float) -> None:
         self.analyzer.interrupt()
-        self.grid.move_to(resume_at)
+        self.schedule.move_to(resume_at)
         self._since, self._resting = resume_at, True
 
-    def run(self, tape: Tape, qualities: Sequence[Quality]) -> list[Decision]:
+    def run(self, buffer: SampleBuffer, qualities: Sequence[Quality]) -> list[Decision]:
         """Feed the hop that is due, and decide."""
         analyzer = self.analyzer
-        start, end = self.grid.step()
+        start, end = self.schedule.step()
         judged = qualities if self.column is None else [qualities[self.column]]
         # Where there is no signal the analyser rests, and starts afresh after it: no filter sees the step.
         dead = [until for quality in judged if (until := quality.dead_until(start, end)) is not None]
@@ -66,13 +68,13 @@ class Slot(Stateful):
             start = max(dead)
             if not self._resting:
                 analyzer.interrupt()
-        samples = tape.values(start, end, self.column)
+        samples = buffer.values(start, end, self.column)
         if dead or self._resting:
             samples = _without_lead_in(samples)
         self._resting = (bool(dead) or self._resting) and not len(samples)
         if len(samples):
             analyzer.push(samples)
-        if not tape.spans(self._since, end, analyzer.window):
+        if not buffer.spans(self._since, end, analyzer.window):
             return []
         tolerated = None if analyzer.minds_noise else "noisy"
         faults = (quality.fault(end - analyzer.window + _ROUNDING, end, tolerated) for quality in judged)

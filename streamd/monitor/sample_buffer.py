@@ -12,7 +12,7 @@ _LARGEST = 1e30
 _LONGEST_BEAT = 3.0
 
 
-class Tape(Stateful):
+class SampleBuffer(Stateful):
     """Addressed by offset. Missing values are marked in `absent`, and repeat the one before if there is one."""
 
     remembers = ("_values", "_absent", "_ends", "_first", "_last_values", "start", "end")

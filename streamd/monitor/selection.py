@@ -23,7 +23,7 @@ _SLEEP_ELECTRODES = [re.compile(rf"\b({names})\b") for names in ("c3|c4", "cz|fp
 
 
 @dataclass(frozen=True)
-class Route:
+class AnalyzerSpec:
     """An analyser that a stream should have, or the notice that says why it cannot."""
 
     kind: str
@@ -45,7 +45,7 @@ class ChannelView:
     has_sleep: bool
 
 
-class Router:
+class AnalyzerSelector:
     """The models and optional analysers of one subject."""
 
     def __init__(self, models: Sequence[Model], analyzers: Sequence[type[Analyzer]], settings: Settings) -> None:
@@ -54,35 +54,37 @@ class Router:
         self.models = list({_job(model): model for model in models}.values())
         self._analyzers = analyzers
 
-    def routes(self, rate: float | None, channels: Sequence[ChannelView]) -> Iterator[Route]:
+    def specs(self, rate: float | None, channels: Sequence[ChannelView]) -> Iterator[AnalyzerSpec]:
         """In the order in which they run when they fall due together."""
         for model in sorted(self.models, key=lambda model: model.task != "type"):
             if model.task == "cluster":
-                yield from _cluster_route(model, rate, channels)
+                yield from _cluster_spec(model, rate, channels)
                 continue
             columns = [column for column, channel in enumerate(channels) if _serves(model, channel.type, rate)]
             if model.task == "sleep":
                 ranked = sorted(columns, key=lambda column: sleep_rank(channels[column]))
                 columns = sorted(ranked[: self.settings.sleep_channels])
-            yield from (_model_route(model, column, rate) for column in columns)
+            yield from (_model_spec(model, column, rate) for column in columns)
         for analyzer in self._analyzers:
             build: Callable[..., Analyzer] = analyzer
             if analyzer.kind == "nonlinearity":  # Its budget is for the whole stream.
                 build = partial(build, channels=len(channels))
             for column, channel in enumerate(channels):
                 if rate is not None if analyzer.types is None else channel.type in analyzer.types:
-                    yield Route(analyzer.kind, column, None, partial(build, rate))
+                    yield AnalyzerSpec(analyzer.kind, column, None, partial(build, rate))
 
 
-def build_routers(settings: Settings, own: Sequence[type[Analyzer]] = ()) -> tuple[Router, dict[str, Router]]:
+def build_selectors(
+    settings: Settings, own: Sequence[type[Analyzer]] = ()
+) -> tuple[AnalyzerSelector, dict[str, AnalyzerSelector]]:
     """The router for everyone, and those of subjects with models of their own."""
     shared = [*(_load(BUNDLED) if settings.bundled else ()), *_load(settings.models)]
     analyzers = [*(_analyzer_class(kind) for kind in OPTIONAL_KINDS if kind in settings.emit), *_checked(own)]
     personal = {
-        subject: Router(shared + _load(names), analyzers, settings)
+        subject: AnalyzerSelector(shared + _load(names), analyzers, settings)
         for subject, names in settings.subject_models.items()
     }
-    return Router(shared, analyzers, settings), personal
+    return AnalyzerSelector(shared, analyzers, settings), personal
 
 
 def _checked(analyzers: Sequence[type[Analyzer]]) -> Sequence[type[Analyzer]]:
@@ -133,25 +135,25 @@ def sleep_rank(channel: ChannelView) -> tuple[bool, bool, int]:
     return not channel.usable, not channel.has_sleep, place
 
 
-def _model_route(model: Model, column: int, rate: float | None) -> Route:
+def _model_spec(model: Model, column: int, rate: float | None) -> AnalyzerSpec:
     analyzer = _ANALYZERS_BY_TASK[model.task]
     if rate is not None and rate < model.min_rate:
-        return Route(analyzer.kind, column, model, None, _too_slow(model, rate))
+        return AnalyzerSpec(analyzer.kind, column, model, None, _too_slow(model, rate))
     build: Callable[..., Analyzer] = analyzer
-    return Route(analyzer.kind, column, model, partial(build, model, rate))
+    return AnalyzerSpec(analyzer.kind, column, model, partial(build, model, rate))
 
 
-def _cluster_route(model: Model, rate: float | None, channels: Sequence[ChannelView]) -> Iterator[Route]:
+def _cluster_spec(model: Model, rate: float | None, channels: Sequence[ChannelView]) -> Iterator[AnalyzerSpec]:
     if rate is None:
         return
     cluster = import_module("streamd.analyzers.cluster")
     names = [channel.name for channel in channels]
     if rate < model.min_rate:
-        yield Route("cluster", None, model, None, _too_slow(model, rate))
+        yield AnalyzerSpec("cluster", None, model, None, _too_slow(model, rate))
     elif reason := cluster.suits(model, names):
-        yield Route("cluster", None, model, None, ("model_mismatch", reason))
+        yield AnalyzerSpec("cluster", None, model, None, ("model_mismatch", reason))
     else:
-        yield Route("cluster", None, model, partial(cluster.ClusterAnalyzer, model, rate, names))
+        yield AnalyzerSpec("cluster", None, model, partial(cluster.ClusterAnalyzer, model, rate, names))
 
 
 def _too_slow(model: Model, rate: float) -> tuple[str, str]:

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import astuple
-from typing import Any
+from typing import Any, ClassVar
 
 from streamd.analyzers.base import Decision
 from streamd.events import UNKNOWN, Event
-from streamd.monitor.emitter import Ledger
-from streamd.monitor.fusion import Ballots
+from streamd.monitor.emitter import EventEmitter
+from streamd.monitor.fusion import SleepVotes
 from streamd.monitor.pipeline import Finding, Pipeline
-from streamd.monitor.selection import Router
+from streamd.monitor.selection import AnalyzerSelector
 from streamd.signals import Chunk, Stream
 from streamd.state import State, Stateful
-from streamd.stats import Meter
+from streamd.stats import StatsCollector
 from streamd.timeline.timeline import Gap, Samples, Start, Step, Timeline, WrongIndex
 
 # Until a second message shows a sender's rhythm, the first excuses at most this much silence.
@@ -21,7 +21,7 @@ _FIRST_CADENCE = 10.0
 _TYPE_PATIENCE = 120.0
 
 
-class Follower(Stateful):
+class StreamProcessor(Stateful):
     """Besides events it yields a bare offset at the end of each epoch, for the subject's fused mode."""
 
     remembers = (
@@ -32,20 +32,23 @@ class Follower(Stateful):
         "_shedding",
         "_started",
         "timeline",
-        "ledger",
-        "ballots",
+        "emitter",
+        "votes",
     )
+    renamed: ClassVar = {"emitter": "ledger", "votes": "ballots"}
 
-    def __init__(self, stream: Stream, width: int, router: Router, meter: Meter, key: str, time: float) -> None:
-        self._router, self._meter = router, meter
+    def __init__(
+        self, stream: Stream, width: int, selector: AnalyzerSelector, collector: StatsCollector, key: str, time: float
+    ) -> None:
+        self._selector, self._collector = selector, collector
         self.status = "offline"
         self.last_seen: float | None = None
         self.finished = False
         self._cadence = 0.0
         self._shedding = False
         self._started = False
-        self.ledger = Ledger(stream.subject, stream.name, key)
-        self.ballots = Ballots()
+        self.emitter = EventEmitter(stream.subject, stream.name, key)
+        self.votes = SleepVotes()
         self._lay_out(stream, width, time)
 
     @property
@@ -71,7 +74,7 @@ class Follower(Stateful):
         if self.last_seen is None:
             self.last_seen = now
         silence = self.silence(now)
-        settings = self._router.settings
+        settings = self._selector.settings
         if self.status == "online" and silence >= settings.stalled_after:
             yield from self._set_status("stalled", now - self.last_seen)
         if self.status == "stalled" and silence >= settings.offline_after:
@@ -95,7 +98,7 @@ class Follower(Stateful):
         self.finished = True
 
     def report(self) -> dict[str, Any]:
-        latest = list(self.ledger.latest.values())
+        latest = list(self.emitter.latest.values())
         channels = [
             {
                 "name": name,
@@ -118,18 +121,18 @@ class Follower(Stateful):
         return super().state() | layout | {"pipeline": self.pipeline.state()}
 
     @classmethod
-    def restored(cls, state: State, router: Router, meter: Meter) -> "Follower":
-        follower = cls(Stream(*state["stream"]), state["width"], router, meter, "", 0.0)
-        follower.restore(state)
-        follower.pipeline.restore(state["pipeline"])
-        follower._change = state["change"]
-        return follower
+    def restored(cls, state: State, selector: AnalyzerSelector, collector: StatsCollector) -> "StreamProcessor":
+        processor = cls(Stream(*state["stream"]), state["width"], selector, collector, "", 0.0)
+        processor.restore(state)
+        processor.pipeline.restore(state["pipeline"])
+        processor._change = state["change"]
+        return processor
 
     def _lay_out(self, stream: Stream, width: int, time: float, change: str | None = None) -> None:
         self.stream = stream
         self._change = change
-        self.timeline = Timeline(stream, self._meter, time)
-        self.pipeline = Pipeline(stream, width, self._router, self._meter)
+        self.timeline = Timeline(stream, self._collector, time)
+        self.pipeline = Pipeline(stream, width, self._selector, self._collector)
 
     def _layout_change(self, chunk: Chunk) -> str | None:
         old, new, width = self.stream, chunk.stream, chunk.samples.shape[1]
@@ -158,7 +161,7 @@ class Follower(Stateful):
                 detail = {"samples": step.instants, "seconds": round(step.end - step.start, 6)}
                 yield self._record("status", Decision("gap", detail=detail), step.end)
             elif isinstance(step, WrongIndex):
-                if (last := self.ledger.last("notice")) is None or last.value != "wrong_index":
+                if (last := self.emitter.last("notice")) is None or last.value != "wrong_index":
                     message = "The index seems to count messages, so samples are dropped as repeats. Count samples."
                     yield self._notice("wrong_index", message)
             else:
@@ -171,11 +174,11 @@ class Follower(Stateful):
     def _start(self, reason: str | None) -> Iterator[Event]:
         if self.pipeline.offset or self.timeline.offset:
             width = len(self.pipeline.names)
-            self.pipeline = Pipeline(self.stream, width, self._router, self._meter, self.timeline.offset)
+            self.pipeline = Pipeline(self.stream, width, self._selector, self._collector, self.timeline.offset)
         if reason and self._started:
             yield self._notice("restarted", f"The timeline starts again from zero, because {reason}.")
         self._started, self._change = True, None
-        self.ballots.clear()
+        self.votes.clear()
         yield from self._set_status("online", offset=0.0)
         if self.stream.rate is None:
             yield self._record("signal_type", Decision("rr", 1.0), 0.0, self.pipeline.names[0])
@@ -186,11 +189,11 @@ class Follower(Stateful):
             return
         event = self._record(found.kind, found.decision, found.offset, channel, found.model_id, found.lifetime)
         if found.kind == "mode":
-            self.ballots.cast(event, self.pipeline.type_of(found.column or 0))
+            self.votes.cast(event, self.pipeline.type_of(found.column or 0))
         yield event
 
     def _too_soon_for_unknown(self, found: Finding, channel: str | None) -> bool:
-        last = self.ledger.last(found.kind, channel)
+        last = self.emitter.last(found.kind, channel)
         if found.decision.value != UNKNOWN or last is None or not 0 <= found.offset - last.offset < _TYPE_PATIENCE:
             return False
         return last.value == UNKNOWN or found.decision.detail.get("reason") == "clipped"
@@ -202,10 +205,10 @@ class Follower(Stateful):
 
     def _withdraw(self, reason: str, silence: float = 0.0, keep: Iterable[str] | None = None) -> Iterator[Event]:
         """Replace standing decisions, which subscribers retain, with `unknown`."""
-        self.ballots.clear()
+        self.votes.clear()
         self.pipeline.restate_quality()
         kept = set(keep or ())
-        for place, event in list(self.ledger.latest.items()):
+        for place, event in list(self.emitter.latest.items()):
             if event.kind in ("status", "notice") or event.channel in kept or event.value == "rr":
                 continue
             value = "missing" if event.kind == "quality" else UNKNOWN
@@ -213,7 +216,7 @@ class Follower(Stateful):
                 decision = Decision(value, detail={"reason": reason})
                 yield self._record(event.kind, decision, self.timeline.offset + silence, event.channel, event.model)
             if keep is not None:
-                del self.ledger.latest[place]
+                del self.emitter.latest[place]
 
     def _notice(self, code: str, message: str, **detail: float | None) -> Event:
         return self._record("notice", Decision(code, detail={"message": message, **detail}), self.timeline.offset)
@@ -227,4 +230,4 @@ class Follower(Stateful):
         model: str | None = None,
         lifetime: float | None = None,
     ) -> Event:
-        return self.ledger.record(kind, decision, max(0.0, offset), self.timeline.zero, channel, model, lifetime)
+        return self.emitter.record(kind, decision, max(0.0, offset), self.timeline.zero, channel, model, lifetime)

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamd.analyzers.quality import Quality
 from streamd.methods.kernels import Floats
-from streamd.monitor.selection import ChannelView, Router
+from streamd.monitor.selection import AnalyzerSelector, ChannelView
 from streamd.signals import SAMPLED_TYPES
 
 # No model works at this rate, so the resampler runs too.
@@ -15,31 +15,31 @@ _RATE = 257.0
 _LONGEST = 130.0
 
 
-def rehearse(routers: Iterable[Router]) -> None:
+def warm_up(selectors: Iterable[AnalyzerSelector]) -> None:
     Quality(_RATE).judge(_heartbeat(5.0), 0, 0.0, 5.0, broadband=False)
     done = set()
-    for router in routers:
-        for route in router.routes(_RATE, [ChannelView(name, name, True, False) for name in SAMPLED_TYPES]):
-            job = (route.kind, route.model and route.model.id)
-            if route.build is None or route.column is None or job in done:
+    for selector in selectors:
+        for spec in selector.specs(_RATE, [ChannelView(name, name, True, False) for name in SAMPLED_TYPES]):
+            job = (spec.kind, spec.model and spec.model.id)
+            if spec.build is None or spec.column is None or job in done:
                 continue
             done.add(job)
-            analyzer = route.build()
+            analyzer = spec.build()
             # Some features begin only once there is more history than one window.
             hops = math.ceil(max(analyzer.window, min(_LONGEST, 4 * analyzer.window)) / analyzer.hop)
             for hop, piece in enumerate(np.array_split(_heartbeat(hops * analyzer.hop), hops), start=1):
                 analyzer.push(piece)
                 if hop * analyzer.hop >= analyzer.window:
                     analyzer.decide()
-        for model in router.models:
+        for model in selector.models:
             if model.task == "cluster":
-                _rehearse_cluster(router, model.features.settings["channels"])
+                _warm_up_cluster(selector, model.features.settings["channels"])
 
 
-def _rehearse_cluster(router: Router, names: list[str]) -> None:
-    for route in router.routes(_RATE, [ChannelView(name, None, True, False) for name in names]):
-        if route.column is None and route.build is not None:
-            analyzer = route.build()
+def _warm_up_cluster(selector: AnalyzerSelector, names: list[str]) -> None:
+    for spec in selector.specs(_RATE, [ChannelView(name, None, True, False) for name in names]):
+        if spec.column is None and spec.build is not None:
+            analyzer = spec.build()
             analyzer.push(np.tile(_heartbeat(analyzer.window)[:, None], len(names)))
             analyzer.decide()
 

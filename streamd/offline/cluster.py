@@ -13,8 +13,8 @@ from streamd.extras import require
 from streamd.methods import plsa
 from streamd.methods.kernels import Floats
 from streamd.methods.resample import Resampler
-from streamd.models.classifiers.plsa import Topics
-from streamd.offline.study import Signal, Study, sampled_signals
+from streamd.models.classifiers.plsa import PlsaClusters
+from streamd.offline.study import StudiedSignal, Study, sampled_signals
 from streamd.recordings.reading import open_recording
 from streamd.reports.figures import ORANGE, figure
 from streamd.reports.page import Html, heading, table
@@ -119,7 +119,7 @@ def study(
     likeness = np.clip(roots @ roots.T, 0, 1)
     # Every recording weighs the same, however long it is.
     weighted = shares * counts.any(axis=2, keepdims=True) * _EXCERPT_SAMPLES
-    topics = Topics(fit_topics(weighted, clusters or _clearest_count(likeness), _SETTINGS))
+    topics = PlsaClusters(fit_topics(weighted, clusters or _clearest_count(likeness), _SETTINGS))
     mixtures = topics.probabilities(np.hstack(list(weighted)))
     # Numbered as they first appear.
     numbering = list(dict.fromkeys([*mixtures.argmax(axis=1).tolist(), *range(mixtures.shape[1])]))
@@ -128,7 +128,9 @@ def study(
     return Clusters(title, paths, [names[at] for at in kept], mixtures[:, numbering], likeness, position)
 
 
-def _aligned_channels(paths: Sequence[Path], recordings: list[list[Signal]]) -> tuple[list[str], list[list[Signal]]]:
+def _aligned_channels(
+    paths: Sequence[Path], recordings: list[list[StudiedSignal]]
+) -> tuple[list[str], list[list[StudiedSignal]]]:
     if all(len(signals) == 1 for signals in recordings):
         return [recordings[0][0].name], recordings
     names = shared_names((str(path), [one.name for one in own]) for path, own in zip(paths, recordings, strict=True))
@@ -136,7 +138,7 @@ def _aligned_channels(paths: Sequence[Path], recordings: list[list[Signal]]) -> 
     return names, [[own[name.casefold()] for name in names] for own in by_name]
 
 
-def _excerpts(signal: Signal, rate: float) -> Floats:
+def _excerpts(signal: StudiedSignal, rate: float) -> Floats:
     """Those that vary, without their missing samples. A NaN follows each, so that no segment spans two."""
     duration, seconds = signal.track.duration, _EXCERPT_SAMPLES / rate
     if duration <= _EXCERPTS * seconds:

@@ -12,8 +12,8 @@ import numpy as np
 from streamd.errors import LabelsError, RecordingError
 from streamd.methods.kernels import Floats
 from streamd.methods.nonlinearity import LEVEL, STATISTICS, WINDOW, Assessment, assess
-from streamd.offline.sleep_states import STATES, Stretch, read_states
-from streamd.offline.study import Signal, Study, sampled_signals
+from streamd.offline.sleep_states import STATES, StateSpan, read_states
+from streamd.offline.study import StudiedSignal, Study, sampled_signals
 from streamd.recordings.recording import BLOCK_VALUES, Recording
 from streamd.reports.figures import BLUE, ORANGE, figure
 from streamd.reports.method_plots import draw_curves, radii
@@ -91,7 +91,7 @@ class Nonlinearity(Study):
 
 
 def study(recording: Recording, labels: Path | None, most_windows: int, surrogates: int) -> Nonlinearity:
-    stretches = read_states(labels, recording) if labels else [Stretch(0.0, np.inf, None)]
+    stretches = read_states(labels, recording) if labels else [StateSpan(0.0, np.inf, None)]
     signals = sampled_signals(recording)
     if not any(stretch.covers(signal.name) for stretch in stretches for signal in signals):
         names = ", ".join(signal.name for signal in signals)
@@ -110,7 +110,7 @@ def study(recording: Recording, labels: Path | None, most_windows: int, surrogat
     return Nonlinearity(f"Nonlinearity of {recording.path.name}", tested)
 
 
-def _test(signal: Signal, stretches: Sequence[Stretch], most: int, surrogates: int) -> Iterator[_Window]:
+def _test(signal: StudiedSignal, stretches: Sequence[StateSpan], most: int, surrogates: int) -> Iterator[_Window]:
     """Windows do not overlap, and each lies within one state. Where they are many, they are spread evenly."""
     chosen = []
     for state in {stretch.state for stretch in stretches}:
@@ -123,7 +123,7 @@ def _test(signal: Signal, stretches: Sequence[Stretch], most: int, surrogates: i
             yield _Window((first + WINDOW) / signal.rate, state, found)
 
 
-def _usable_windows(signal: Signal, stretch: Stretch) -> Iterator[int]:
+def _usable_windows(signal: StudiedSignal, stretch: StateSpan) -> Iterator[int]:
     start, stop = (round(min(edge, signal.track.duration) * signal.rate) for edge in (stretch.start, stretch.end))
     block = BLOCK_VALUES // WINDOW * WINDOW
     for first in range(start, stop, block):
@@ -133,7 +133,7 @@ def _usable_windows(signal: Signal, stretch: Stretch) -> Iterator[int]:
         yield from (first + WINDOW * np.flatnonzero(usable)).tolist()
 
 
-def _read(signal: Signal, first: int, stop: int) -> Floats:
+def _read(signal: StudiedSignal, first: int, stop: int) -> Floats:
     return signal.track.read(first / signal.rate, stop / signal.rate)[:, 0]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamd.errors import ArgumentError, RecordingError
 from streamd.methods import rules
-from streamd.offline.study import Signal, Study, sampled_signals
+from streamd.offline.study import StudiedSignal, Study, sampled_signals
 from streamd.recordings.recording import Recording
 from streamd.reports.figures import BLUE, GREY, figure
 from streamd.reports.page import Html, paragraph, table
@@ -99,7 +99,7 @@ def study(recording: Recording, fits: Sequence[float], least: rules.Thresholds) 
     return Rules(f"Rules in {recording.path.name}", usable, ranked)
 
 
-def _suits(fit: float, signals: Sequence[Signal], seconds: float) -> bool:
+def _suits(fit: float, signals: Sequence[StudiedSignal], seconds: float) -> bool:
     steps = seconds * rules.STEPS_PER_FIT / fit
     return rules.FEWEST_STEPS <= steps <= _MOST_STEPS and sum(fit * signal.rate >= 2 for signal in signals) >= 2
 

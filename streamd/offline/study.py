@@ -26,17 +26,17 @@ class Study(ABC):
     def page(self) -> Iterator[Html]: ...
 
 
-class Signal(NamedTuple):
+class StudiedSignal(NamedTuple):
     name: str
     rate: float
     track: Track
     """Of this channel alone."""
 
 
-def sampled_signals(recording: Recording) -> list[Signal]:
+def sampled_signals(recording: Recording) -> list[StudiedSignal]:
     """Every channel but beat intervals, each under a name of its own."""
     found = [
-        Signal(name, track.stream.rate, replace(track, columns=(column,)))
+        StudiedSignal(name, track.stream.rate, replace(track, columns=(column,)))
         for track in recording.tracks
         if track.stream.rate
         for name, column in zip(track.stream.channel_names(len(track.columns)), track.columns, strict=True)

@@ -19,7 +19,7 @@ _OUR_NAME = re.compile(r".+_\d{8}T\d{6}Z(-\d+)?\.(edf|bdf|csv)")
 _LARGEST_SHARE = 1 / 8
 
 
-class Folder:
+class RecordingFolder:
     def __init__(self, path: Path, cap: int) -> None:
         self._path = path
         self._cap = cap

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from streamd.recorder.edf_format import VALID_TIMES
-from streamd.recorder.folder import Folder
-from streamd.recorder.segments import BeatTake, SampledTake, Take
+from streamd.recorder.folder import RecordingFolder
+from streamd.recorder.segments import BeatSegmentWriter, EdfSegmentWriter, SegmentWriter
 from streamd.recorder.settings import RecorderSettings
 from streamd.signals import Chunk, Stream
-from streamd.stats import Meter
+from streamd.stats import StatsCollector
 from streamd.timeline.timeline import Gap, Samples, Start, Step, Timeline
 
 log = logging.getLogger(__name__)
@@ -25,13 +25,13 @@ _BUFFER_SECONDS = 10.0
 _SETTLING_SECONDS = 2.0
 
 
-class _Feed:
+class _RecordedStream:
     def __init__(self, chunk: Chunk, now: float) -> None:
         self.stream = chunk.stream
         self.width = chunk.samples.shape[1]
-        self.timeline = Timeline(chunk.stream, Meter(), now)
+        self.timeline = Timeline(chunk.stream, StatsCollector(), now)
         self.last_seen = now
-        self.take: Take | None = None
+        self.take: SegmentWriter | None = None
         self.take_began = now
         self.take_offset = 0.0
 
@@ -48,72 +48,78 @@ class Recorder:
     def __init__(self, settings: RecorderSettings, count_unsaved: Callable[[int], None]) -> None:
         self._count_unsaved = count_unsaved
         self._settings = settings
-        self._folder = Folder(Path(settings.directory), int(settings.max_megabytes * 1e6))
-        self._feeds: dict[tuple[str, str], _Feed] = {}
+        self._folder = RecordingFolder(Path(settings.directory), int(settings.max_megabytes * 1e6))
+        self._streams: dict[tuple[str, str], _RecordedStream] = {}
         self.problem: str | None = None
 
     def write(self, chunk: Chunk, now: float) -> None:
         if not len(chunk.samples):
             return
         key = (chunk.stream.subject, chunk.stream.device)
-        feed = self._feeds.get(key)
-        if feed and not feed.continues_with(chunk):
-            self._finish(feed)
-            feed = None
-        feed = self._feeds[key] = feed or _Feed(chunk, now)
-        feed.last_seen = now
-        self._follow(feed, feed.timeline.admit(chunk, now))
+        recorded = self._streams.get(key)
+        if recorded and not recorded.continues_with(chunk):
+            self._finish(recorded)
+            recorded = None
+        recorded = self._streams[key] = recorded or _RecordedStream(chunk, now)
+        recorded.last_seen = now
+        self._follow(recorded, recorded.timeline.admit(chunk, now))
 
     def lose(self, stream: Stream, instants: int) -> None:
         """Leave room for samples that came but will never be passed to `write`."""
-        if feed := self._feeds.get((stream.subject, stream.device)):
-            self._follow(feed, feed.timeline.lose(instants))
+        if recorded := self._streams.get((stream.subject, stream.device)):
+            self._follow(recorded, recorded.timeline.lose(instants))
 
     def tick(self, now: float, waiting: Container[tuple[str, str]] = ()) -> None:
         """Streams with chunks `waiting` are not silent, however long ago their last one was written."""
-        for key, feed in list(self._feeds.items()):
+        for key, recorded in list(self._streams.items()):
             if key in waiting:
                 continue
-            self._follow(feed, feed.timeline.tick(now))
-            if now - feed.last_seen > _IDLE_SECONDS:
-                self._finish(self._feeds.pop(key))
-            elif abs(now - feed.take_began) >= _SETTLING_SECONDS:
-                self._flush(feed)
+            self._follow(recorded, recorded.timeline.tick(now))
+            if now - recorded.last_seen > _IDLE_SECONDS:
+                self._finish(self._streams.pop(key))
+            elif abs(now - recorded.take_began) >= _SETTLING_SECONDS:
+                self._flush(recorded)
 
     def close(self) -> None:
-        while self._feeds:
-            self._finish(self._feeds.popitem()[1])
+        while self._streams:
+            self._finish(self._streams.popitem()[1])
 
-    def _follow(self, feed: _Feed, steps: Iterable[Step]) -> None:
+    def _follow(self, recorded: _RecordedStream, steps: Iterable[Step]) -> None:
         for step in steps:
             if isinstance(step, Samples):
-                self._add(feed, step)
-            elif isinstance(step, Gap) and _is_short(step, feed.width):
-                if feed.take and feed.stream.rate:
-                    feed.take.add(np.full((step.instants, feed.width), np.nan))
+                self._add(recorded, step)
+            elif isinstance(step, Gap) and _is_short(step, recorded.width):
+                if recorded.take and recorded.stream.rate:
+                    recorded.take.add(np.full((step.instants, recorded.width), np.nan))
             elif isinstance(step, Gap | Start):
-                self._flush(feed, final=True)
+                self._flush(recorded, final=True)
 
-    def _add(self, feed: _Feed, samples: Samples) -> None:
-        rate, rows = feed.stream.rate, samples.values
-        if not feed.take:
-            feed.take_began = feed.last_seen
-            feed.take_offset = feed.timeline.offset - (len(rows) / rate if rate else float(np.nansum(rows)))
-            start = feed.timeline.zero + feed.take_offset
+    def _add(self, recorded: _RecordedStream, samples: Samples) -> None:
+        rate, rows = recorded.stream.rate, samples.values
+        if not recorded.take:
+            recorded.take_began = recorded.last_seen
+            recorded.take_offset = recorded.timeline.offset - (len(rows) / rate if rate else float(np.nansum(rows)))
+            start = recorded.timeline.zero + recorded.take_offset
             # A device that counts from its last reboot gives no date.
-            start = start if VALID_TIMES[0] <= start < VALID_TIMES[1] else float(np.clip(feed.last_seen, *VALID_TIMES))
-            feed.take = (SampledTake if rate else BeatTake)(feed.stream, start, self._settings, self._folder)
-        feed.take.add(rows if samples.ends is None else np.column_stack([samples.ends - feed.take_offset, rows]))
-        if feed.take.waiting_rows >= _BUFFER_SECONDS * (rate or 1.0):
-            self._flush(feed)
+            start = (
+                start if VALID_TIMES[0] <= start < VALID_TIMES[1] else float(np.clip(recorded.last_seen, *VALID_TIMES))
+            )
+            recorded.take = (EdfSegmentWriter if rate else BeatSegmentWriter)(
+                recorded.stream, start, self._settings, self._folder
+            )
+        recorded.take.add(
+            rows if samples.ends is None else np.column_stack([samples.ends - recorded.take_offset, rows])
+        )
+        if recorded.take.waiting_rows >= _BUFFER_SECONDS * (rate or 1.0):
+            self._flush(recorded)
 
-    def _finish(self, feed: _Feed) -> None:
-        self._follow(feed, feed.timeline.release())
-        self._flush(feed, final=True)
+    def _finish(self, recorded: _RecordedStream) -> None:
+        self._follow(recorded, recorded.timeline.release())
+        self._flush(recorded, final=True)
 
-    def _flush(self, feed: _Feed, final: bool = False) -> None:
-        take, feed.take = feed.take, None
-        values = take.waiting_rows * feed.width if take else 0
+    def _flush(self, recorded: _RecordedStream, final: bool = False) -> None:
+        take, recorded.take = recorded.take, None
+        values = take.waiting_rows * recorded.width if take else 0
         try:
             if take and take.flush(final) and self.problem:
                 log.info("Recording works again.")
@@ -125,7 +131,7 @@ class Recorder:
             self.problem = problem
             self._count_unsaved(values)
         else:
-            feed.take = None if final else take
+            recorded.take = None if final else take
 
 
 def _is_short(gap: Gap, width: int) -> bool:

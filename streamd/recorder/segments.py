@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from streamd.recorder import edf_format
-from streamd.recorder.folder import SIGNATURE, Folder
+from streamd.recorder.folder import SIGNATURE, RecordingFolder
 from streamd.recorder.scales import LARGEST, RESOLUTIONS, Scales
 from streamd.recorder.settings import RecorderSettings
 from streamd.recordings.recording import Values
@@ -18,10 +18,10 @@ _RECORDS_AHEAD = 10
 _FEWEST_TO_JUDGE = 32
 
 
-class Take(ABC):
+class SegmentWriter(ABC):
     """Rows without a long gap, which begin at the Unix time `start` and may fill several files."""
 
-    def __init__(self, stream: Stream, start: float, settings: RecorderSettings, folder: Folder) -> None:
+    def __init__(self, stream: Stream, start: float, settings: RecorderSettings, folder: RecordingFolder) -> None:
         self._stream = stream
         self._start = start
         self._settings = settings
@@ -50,7 +50,7 @@ class Take(ABC):
         """Returns the rows that must wait for more."""
 
 
-class SampledTake(Take):
+class EdfSegmentWriter(SegmentWriter):
     _scales: Scales | None = None
     _recent: Values | None = None
     # Records in the take's earlier files, and in the present one.
@@ -107,7 +107,7 @@ class SampledTake(Take):
         self._file, self._earlier, self._records = None, self._earlier + self._records, 0
 
 
-class BeatTake(Take):
+class BeatSegmentWriter(SegmentWriter):
     """Its rows are the seconds from `start` at which an interval ends, and that interval's seconds."""
 
     _zero = 0.0

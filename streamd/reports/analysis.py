@@ -5,8 +5,7 @@ from pathlib import Path
 
 from streamd.analyzers.quality import GOOD
 from streamd.events import Event
-from streamd.reports import timeline_plot as lanes
-from streamd.reports import wording
+from streamd.reports import timeline_plot, wording
 from streamd.reports.night import Night
 from streamd.reports.page import Html, element, heading, paragraph, table, write_page
 
@@ -36,7 +35,7 @@ def write_report(path: Path, nights: Sequence[tuple[Night, Sequence[Event]]]) ->
         for night, events in nights
     ]
     title = nights[0][0].name if alone else f"{len(nights)} recordings"
-    write_page(path, title, [element("style", Html(_STYLE + lanes.STYLE)), *articles])
+    write_page(path, title, [element("style", Html(_STYLE + timeline_plot.STYLE)), *articles])
 
 
 def _blocks(night: Night) -> Iterator[Html]:
@@ -79,7 +78,7 @@ def _timeline(night: Night) -> Iterator[Html]:
     groups = [(f"{night.label(one.stream, one.channel)}: {wording.topic(one)}", one) for one in decided + flawed]
     if groups:
         yield heading("Timeline")
-        yield lanes.timeline(groups, night.duration)
+        yield timeline_plot.timeline(groups, night.duration)
 
 
 def _signals(night: Night) -> Iterator[Html]:

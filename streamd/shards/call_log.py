@@ -9,7 +9,7 @@ from streamd.shards.calls import Restore, encode
 _BATCH_BYTES = 256 << 10
 
 
-class History:
+class CallLog:
     """Encoded calls, in order. A subject's snapshot takes the place of all its earlier calls."""
 
     def __init__(self) -> None:

@@ -8,7 +8,7 @@ import sys
 from contextlib import suppress
 
 from streamd.shards.link import ANSWER_SECONDS, LinkError
-from streamd.shards.worker import Host
+from streamd.shards.worker import Worker
 
 
 def _send(channel: socket.socket, message: bytes) -> None:
@@ -82,7 +82,7 @@ class ProcessLink:
 def _serve() -> None:
     """Ends with the daemon, however that ends, since the socket then closes."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    host = Host()
+    host = Worker()
     with socket.socket(fileno=sys.stdin.fileno()) as channel, suppress(ConnectionError):
         while True:
             _send(channel, host.serve(_receive(channel)))

@@ -3,7 +3,7 @@
 import gc
 
 
-def calm_the_collector() -> None:
+def tune_garbage_collector() -> None:
     """Call it once the kernels are compiled. Analysis makes few cycles, so rare collections are enough."""
     gc.freeze()
     gc.set_threshold(20_000, 20, 20)

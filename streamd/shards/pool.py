@@ -8,7 +8,7 @@ from typing import Any
 
 from streamd.errors import WorkerError
 from streamd.monitor.settings import Settings
-from streamd.shards.call_log import History
+from streamd.shards.call_log import CallLog
 from streamd.shards.calls import Call, StreamKey, encode, subject_of
 from streamd.shards.link import ANSWER_SECONDS, START_SECONDS, Link, LinkError
 from streamd.shards.shard import Outcome, Shard
@@ -20,10 +20,10 @@ ATTEMPTS = 5
 """Successors tried for one request, before the daemon gives up."""
 
 
-class _Worker:
+class _WorkerHandle:
     def __init__(self, number: int, link: Link) -> None:
         self.number, self.link = number, link
-        self.history = History()
+        self.history = CallLog()
         self.statuses: dict[StreamKey, str] = {}
 
     def ask(self, request: bytes, timeout: float) -> Any:
@@ -38,16 +38,16 @@ class Pool(Shard):
         self.workers = workers
         self._new_link = new_link
         self._start_request = start_request(settings)
-        self._members: list[_Worker] = []
-        self._homes: dict[str, _Worker] = {}
-        self._loads: Counter[_Worker] = Counter()
+        self._members: list[_WorkerHandle] = []
+        self._homes: dict[str, _WorkerHandle] = {}
+        self._loads: Counter[_WorkerHandle] = Counter()
         self._replaced = 0
 
     def warm_up(self) -> None:
         self._ask(dict.fromkeys(self._started(), to_wire(["warm_up"])), starting=True)
 
     def apply(self, calls: Sequence[Call]) -> Outcome:
-        shares: dict[_Worker, list[tuple[str | None, bytes]]] = {worker: [] for worker in self._started()}
+        shares: dict[_WorkerHandle, list[tuple[str | None, bytes]]] = {worker: [] for worker in self._started()}
         for call in calls:
             subject = subject_of(call)
             entry = subject, encode(call)
@@ -74,7 +74,7 @@ class Pool(Shard):
 
     def snapshot(self, subjects: Sequence[str]) -> dict[str, bytes | None]:
         states: dict[str, bytes | None] = dict.fromkeys(subjects)
-        shares: dict[_Worker, list[str]] = {}
+        shares: dict[_WorkerHandle, list[str]] = {}
         for subject in filter(self._homes.__contains__, subjects):
             shares.setdefault(self._homes[subject], []).append(subject)
         for worker, answer in self._ask({worker: to_wire(["snapshot", s]) for worker, s in shares.items()}).items():
@@ -95,25 +95,25 @@ class Pool(Shard):
         for worker in self._members:
             worker.link.close()
 
-    def _started(self) -> list[_Worker]:
+    def _started(self) -> list[_WorkerHandle]:
         if not self._members:
             for number in range(1, self.workers + 1):
-                self._members.append(_Worker(number, self._new_link()))
+                self._members.append(_WorkerHandle(number, self._new_link()))
             for worker, refusal in self._ask(dict.fromkeys(self._members, self._start_request), starting=True).items():
                 _confirm_start(worker, refusal)
         return self._members
 
-    def _home(self, subject: str) -> _Worker:
+    def _home(self, subject: str) -> _WorkerHandle:
         """Snapshots are by subject, so nothing ties a subject to the same worker in the next run."""
         if subject not in self._homes:
             self._homes[subject] = worker = min(self._members, key=self._loads.__getitem__)
             self._loads[worker] += 1
         return self._homes[subject]
 
-    def _ask(self, requests: Mapping[_Worker, bytes], *, starting: bool = False) -> dict[_Worker, Any]:
+    def _ask(self, requests: Mapping[_WorkerHandle, bytes], *, starting: bool = False) -> dict[_WorkerHandle, Any]:
         timeout = START_SECONDS if starting else ANSWER_SECONDS
-        answers: dict[_Worker, Any] = {}
-        lost: dict[_Worker, LinkError] = {}
+        answers: dict[_WorkerHandle, Any] = {}
+        lost: dict[_WorkerHandle, LinkError] = {}
         for worker, request in requests.items():
             try:
                 worker.link.send(request)
@@ -128,7 +128,7 @@ class Pool(Shard):
             answers[worker] = self._ask_a_successor(worker, requests[worker], timeout, cause)
         return {worker: answers[worker] for worker in requests}
 
-    def _ask_a_successor(self, worker: _Worker, request: bytes, timeout: float, cause: LinkError) -> Any:
+    def _ask_a_successor(self, worker: _WorkerHandle, request: bytes, timeout: float, cause: LinkError) -> Any:
         for attempt in range(ATTEMPTS):
             log.warning("Worker %d (%s) is lost: %s. Replacing it.", worker.number, worker.link.place, cause)
             worker.link.close()
@@ -155,7 +155,7 @@ class Pool(Shard):
             self.on_progress()
 
 
-def _confirm_start(worker: _Worker, refusal: str | None) -> None:
+def _confirm_start(worker: _WorkerHandle, refusal: str | None) -> None:
     if refusal:
         raise WorkerError(f"Worker {worker.number} ({worker.link.place}) cannot start. {refusal}")
     log.info("Worker %d is %s.", worker.number, worker.link.place)

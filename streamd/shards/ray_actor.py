@@ -13,7 +13,7 @@ import msgspec
 from streamd.errors import ArgumentError, WorkerError
 from streamd.extras import require
 from streamd.shards.link import LinkError
-from streamd.shards.worker import Host
+from streamd.shards.worker import Worker
 
 CPUS = 0.1
 """Enough to keep off a node that offers none, yet leaves room for successors on a cluster that has lost a node."""
@@ -33,7 +33,7 @@ class ClusterSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
         return found[1].strip("[]"), int(found[2])
 
 
-class _Actor(Host):
+class _Actor(Worker):
     def whereabouts(self) -> tuple[str, int]:
         return import_ray().get_runtime_context().get_node_id(), os.getpid()
 

@@ -76,11 +76,11 @@ class LocalShard(Shard):
                 self._failures.append(f"{subject_of(call) or 'A timer'}: analysis failed ({describe(error)})")
                 if isinstance(call, Push):
                     outcome.dropped["error"] += call.chunk.samples.size
-        tally = self._monitor.take_tally()
-        outcome.samples, outcome.bridged = tally.samples, tally.bridged
-        outcome.dropped.update(tally.dropped)
-        outcome.seconds.update(tally.seconds)
-        outcome.failures, self._failures = self._failures + tally.failures, []
+        stats = self._monitor.take_stats()
+        outcome.samples, outcome.bridged = stats.samples, stats.bridged
+        outcome.dropped.update(stats.dropped)
+        outcome.seconds.update(stats.seconds)
+        outcome.failures, self._failures = self._failures + stats.failures, []
         if any(event.kind == "status" for event, _ in outcome.events) or not all(isinstance(c, Work) for c in calls):
             outcome.statuses = self._monitor.statuses()
         return outcome

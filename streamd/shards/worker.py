@@ -18,7 +18,7 @@ from streamd.events import Event
 from streamd.models.catalogue import BUNDLED, find_model
 from streamd.monitor.settings import Settings
 from streamd.shards.calls import decode
-from streamd.shards.garbage_collection import calm_the_collector
+from streamd.shards.garbage_collection import tune_garbage_collector
 from streamd.shards.shard import LocalShard, Outcome
 
 
@@ -73,7 +73,7 @@ def _release(settings: Settings) -> str:
     return ", ".join([f"streamd {number}", *(find_model(name).id for name in BUNDLED if settings.bundled)])
 
 
-class Host:
+class Worker:
     def serve(self, request: bytes) -> bytes:
         verb, *arguments = from_wire(request)
         return to_wire(getattr(self, f"_{verb}")(*arguments))
@@ -93,7 +93,7 @@ class Host:
 
     def _warm_up(self) -> None:
         self._shard.warm_up()
-        calm_the_collector()
+        tune_garbage_collector()
 
     def _apply(self, calls: list[bytes]) -> dict[str, Any]:
         outcome = self._shard.apply([decode(call) for call in calls])

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import Protocol
 
 from streamd.journal.journal import Entry
-from streamd.journal.reader import Feed
+from streamd.journal.reader import JournalReader
 
 log = logging.getLogger(__name__)
 
@@ -18,17 +18,17 @@ class Observer(Protocol):
 
 
 class Sink(ABC):
-    def __init__(self, name: str, feed: Feed, observer: Observer, position: int) -> None:
+    def __init__(self, name: str, reader: JournalReader, observer: Observer, position: int) -> None:
         self.name = name
         self.position = position
         self.up = True
         """Whether it can deliver at present."""
-        self._feed = feed
+        self._reader = reader
         self._observer = observer
 
     @property
     def behind(self) -> int:
-        return self._feed.journal.head - self.position
+        return self._reader.journal.head - self.position
 
     @abstractmethod
     async def run(self) -> None:
@@ -36,7 +36,7 @@ class Sink(ABC):
 
     async def _follow(self, deliver: Callable[[Sequence[Entry]], Awaitable[None]]) -> None:
         """The position moves only once `deliver` has returned, so what it was interrupted in is delivered again."""
-        async for page in self._feed.follow(self.position):
+        async for page in self._reader.follow(self.position):
             await deliver(page.entries)
             if missed := page.next - self.position - len(page.entries):
                 log.warning("%d events left the journal before the %s sink could deliver them.", missed, self.name)

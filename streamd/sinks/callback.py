@@ -8,7 +8,7 @@ from concurrent.futures import Future
 
 from streamd.events import Event
 from streamd.journal.journal import Entry
-from streamd.journal.reader import Feed
+from streamd.journal.reader import JournalReader
 from streamd.sinks.base import Observer, Sink
 
 log = logging.getLogger(__name__)
@@ -18,9 +18,9 @@ class CallbackSink(Sink):
     """Calls are made in order, off the event loop."""
 
     def __init__(
-        self, name: str, feed: Feed, observer: Observer, position: int, callback: Callable[[Event], None]
+        self, name: str, reader: JournalReader, observer: Observer, position: int, callback: Callable[[Event], None]
     ) -> None:
-        super().__init__(name, feed, observer, position)
+        super().__init__(name, reader, observer, position)
         self._callback = callback
 
     async def run(self) -> None:

@@ -16,7 +16,7 @@ Style = Literal["text", "json", "none"]
 _STDOUT = 1
 
 
-class Console:
+class EventPrinter:
     """Writes events to standard output, past Python's buffer, whose lock a blocked write would hold at exit."""
 
     def __init__(self, style: Style) -> None:

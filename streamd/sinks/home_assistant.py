@@ -10,7 +10,7 @@ from typing import Any
 
 from streamd.events import PER_MODEL_KINDS, Event, model_name
 from streamd.journal.journal import Entry
-from streamd.journal.reader import Feed
+from streamd.journal.reader import JournalReader
 from streamd.sinks.base import Observer, Sink
 from streamd.sinks.event_topics import event_topic
 from streamd.transport.broker import Broker
@@ -29,8 +29,8 @@ _ATTRIBUTES = (
 class HomeAssistantSink(Sink):
     """Each sensor is described once on each connection, retained, when its first event passes."""
 
-    def __init__(self, feed: Feed, observer: Observer, broker: Broker, prefix: str, instance: str) -> None:
-        super().__init__(NAME, feed, observer, feed.journal.head)
+    def __init__(self, reader: JournalReader, observer: Observer, broker: Broker, prefix: str, instance: str) -> None:
+        super().__init__(NAME, reader, observer, reader.journal.head)
         self.up = False
         self._broker = broker
         self._prefix = prefix

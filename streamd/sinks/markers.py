@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from streamd.journal.journal import Entry
-from streamd.journal.reader import Feed
+from streamd.journal.reader import JournalReader
 from streamd.sinks.base import Observer, Sink
 from streamd.transport import lsl
 
@@ -18,8 +18,8 @@ _LINGER_SECONDS = 0.25
 class MarkerSink(Sink):
     """Live only: LSL has no acknowledgements, and keeps nothing for an inlet that connects later."""
 
-    def __init__(self, feed: Feed, observer: Observer, instance: str, loopback: bool) -> None:
-        super().__init__(NAME, feed, observer, feed.journal.head)
+    def __init__(self, reader: JournalReader, observer: Observer, instance: str, loopback: bool) -> None:
+        super().__init__(NAME, reader, observer, reader.journal.head)
         self.up = False
         self._pylsl = lsl.load(loopback)
         self._instance = instance

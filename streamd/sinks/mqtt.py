@@ -8,10 +8,10 @@ from contextlib import suppress
 
 from streamd.events import Event
 from streamd.journal.journal import Entry
-from streamd.journal.reader import Feed
+from streamd.journal.reader import JournalReader
 from streamd.sinks.base import Observer, Sink
 from streamd.sinks.event_topics import event_topic, is_state, lifetime
-from streamd.sinks.retained_cleanup import Sweep
+from streamd.sinks.retained_cleanup import RetainedCleanup
 from streamd.transport.broker import Broker
 from streamd.transport.mqtt import BrokerError, Connection, Session, run_connected, stay_connected
 from streamd.transport.topics import OUTPUT_PREFIX, STATUS_PREFIX, encode_level
@@ -30,7 +30,7 @@ class MqttSink(Sink):
 
     def __init__(
         self,
-        feed: Feed,
+        reader: JournalReader,
         observer: Observer,
         position: int,
         broker: Broker,
@@ -39,7 +39,7 @@ class MqttSink(Sink):
         topics: Sequence[str],
     ) -> None:
         """`position` counts only for a first run. `continued` has the streams that the daemon already follows."""
-        super().__init__(NAME, feed, observer, feed.journal.marks.setdefault(NAME, position))
+        super().__init__(NAME, reader, observer, reader.journal.marks.setdefault(NAME, position))
         self.up = False
         self._broker = broker
         self._status_topic = STATUS_PREFIX + encode_level(instance)
@@ -59,7 +59,7 @@ class MqttSink(Sink):
             if self._swept:
                 await self._say(connection, b"online")
             else:
-                await self._sweep(connection)
+                await self._cleanup(connection)
             self.up = True
             await self._follow(deliver)
         finally:
@@ -69,29 +69,29 @@ class MqttSink(Sink):
                 async with asyncio.timeout(_GOODBYE_SECONDS):
                     await self._say(connection, b"offline")
 
-    async def _sweep(self, connection: Connection) -> None:
-        sweep = Sweep(self._status_topic, self._topics)
+    async def _cleanup(self, connection: Connection) -> None:
+        cleanup = RetainedCleanup(self._status_topic, self._topics)
 
         async def collect(listener: Connection) -> None:
             await listener.subscribe([f"{OUTPUT_PREFIX}#", f"{STATUS_PREFIX}+"], qos=0)
             await self._say(connection, b"online")
-            await sweep.complete.wait()
+            await cleanup.complete.wait()
 
         try:
             # On a connection of its own, which takes its subscriptions with it when it ends.
             async with asyncio.timeout(_SWEEP_SECONDS):
-                await run_connected(self._broker, Session(on_message=sweep.take), collect)
+                await run_connected(self._broker, Session(on_message=cleanup.take), collect)
         except (BrokerError, TimeoutError):
             log.warning("Old retained events may remain: the broker did not let us read %s# back.", OUTPUT_PREFIX)
             await self._say(connection, b"online")
-        stale = await asyncio.to_thread(sweep.corrections, self._continued, self._is_ours, time.time())
+        stale = await asyncio.to_thread(cleanup.corrections, self._continued, self._is_ours, time.time())
         await self._publish_all(connection, [(event, event.to_json()) for event in stale])
         if stale:
             log.info("Retained events of an earlier run that were withdrawn: %d", len(stale))
         self._swept = True
 
     def _is_ours(self, event: Event) -> bool:
-        return self._feed.journal.position_of(event.id) is not None
+        return self._reader.journal.position_of(event.id) is not None
 
     async def _say(self, connection: Connection, status: bytes) -> None:
         await connection.publish(self._status_topic, status, retain=True)
@@ -109,4 +109,4 @@ class MqttSink(Sink):
 
     def _advance(self, position: int) -> None:
         super()._advance(position)
-        self._feed.journal.marks[NAME] = position
+        self._reader.journal.marks[NAME] = position

@@ -12,7 +12,7 @@ from streamd.transport.topics import INPUT_PREFIX, STATUS_PREFIX, encode_level, 
 _SETTLED = {"status": "offline", "quality": "missing"}
 
 
-class Sweep:
+class RetainedCleanup:
     """Collects retained messages, which have all come once the broker echoes our own `online`."""
 
     def __init__(self, status_topic: str, topics: Sequence[str]) -> None:

@@ -10,7 +10,7 @@ from functools import partial
 from streamd.errors import PayloadError
 from streamd.limits import Limits
 from streamd.sources.base import Intake
-from streamd.sources.routing import Router
+from streamd.sources.routing import MessageRouter
 from streamd.sources.settings import MqttSettings
 from streamd.transport.mqtt import Connection, Session, stay_connected
 
@@ -28,7 +28,7 @@ class MqttSource:
     def __init__(
         self, settings: MqttSettings, limits: Limits, *, client_id: str | None = None, persistent: bool = False
     ) -> None:
-        self._router = Router(settings, limits)
+        self._router = MessageRouter(settings, limits)
         self._reconfigured = asyncio.Event()
         session = Session(persistent=persistent, max_payload=limits.message_bytes)
         self._session = replace(session, client_id=client_id or session.client_id)
@@ -37,7 +37,7 @@ class MqttSource:
         """Apply new routes and limits without dropping the connection, or return False if that cannot be done."""
         if limits.message_bytes != self._session.max_payload or not settings.same_access(self._router.settings):
             return False
-        self._router = Router(settings, limits)
+        self._router = MessageRouter(settings, limits)
         self._reconfigured.set()
         return True
 
@@ -74,7 +74,7 @@ class _Receiver:
         self._waiting: Counter[str] = Counter()
         self._waiting_bytes = 0
 
-    def receive(self, router: Router, topic: str, payload: bytes, retained: bool) -> None:
+    def receive(self, router: MessageRouter, topic: str, payload: bytes, retained: bool) -> None:
         if retained:
             log.debug("%s: ignored a retained message", topic)
         elif len(payload) <= LARGE_MESSAGE and topic not in self._waiting:
@@ -85,7 +85,7 @@ class _Receiver:
     async def finish(self) -> None:
         await asyncio.to_thread(self._thread.shutdown)
 
-    def _deliver(self, router: Router, topic: str, payload: bytes) -> None:
+    def _deliver(self, router: MessageRouter, topic: str, payload: bytes) -> None:
         try:
             chunks = router.chunks(topic, payload)
         except PayloadError as error:
@@ -94,7 +94,7 @@ class _Receiver:
         for chunk in chunks:
             self._intake.accept(chunk)
 
-    def _defer(self, router: Router, topic: str, payload: bytes) -> None:
+    def _defer(self, router: MessageRouter, topic: str, payload: bytes) -> None:
         size = len(payload) + _WAITING_OVERHEAD
         try:
             router.limits.enforce("message_bytes", len(payload), "the size in bytes")

@@ -10,7 +10,7 @@ from streamd.errors import ArgumentError, PayloadError
 from streamd.limits import Limits
 from streamd.recordings.recording import Values
 from streamd.signals import Chunk, Stream, type_from_name
-from streamd.sources.payloads.base import Names, Reading, ShapeError
+from streamd.sources.payloads.base import DecodedSamples, Names, ShapeError
 from streamd.sources.payloads.guess import guess
 from streamd.sources.payloads.registry import DECODERS
 from streamd.sources.settings import PLACEHOLDER, MqttSettings, Route
@@ -44,7 +44,7 @@ class _Pattern:
         return {"+": "[^/]*", "#": "(?:.*)"}.get(level, re.escape(level))
 
 
-class Router:
+class MessageRouter:
     """Keeps nothing from one message to the next but a cache, so any thread may call it."""
 
     def __init__(self, settings: MqttSettings, limits: Limits) -> None:
@@ -93,7 +93,7 @@ class Router:
             raise PayloadError("topic", f"the topic is not {INPUT_PREFIX}<subject>/<device>. Write / in a name as %2F.")
         return [(self._native, captured)]
 
-    def _assemble(self, subject: str, device: str, reading: Reading, route: Route) -> list[Chunk]:
+    def _assemble(self, subject: str, device: str, reading: DecodedSamples, route: Route) -> list[Chunk]:
         labels = (reading.channels or route.channels, reading.types or route.types, reading.units or route.units)
         scale = route.scale if reading.scale is None else reading.scale
         samples = _as_rows(reading.samples, (*labels, scale))

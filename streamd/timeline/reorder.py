@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from streamd.methods.kernels import Floats
 from streamd.signals import Chunk
 from streamd.state import Stateful
-from streamd.stats import Meter
+from streamd.stats import StatsCollector
 
 # In seconds of signal.
 _LONGEST_REORDERING = 30.0
@@ -22,7 +22,7 @@ _MAX_HELD = 1000
 _FINGERPRINTS = 256
 
 
-class Piece(NamedTuple):
+class OrderedChunk(NamedTuple):
     """Samples that are next in order."""
 
     samples: Floats
@@ -37,13 +37,13 @@ class Piece(NamedTuple):
     """Whether the index seems to count messages, which leaves one new sample in each."""
 
 
-class Sequence(Stateful):
+class ReorderBuffer(Stateful):
     remembers = ("_expected", "_held", "_held_since", "_seen", "_opening", "_last_time")
 
-    def __init__(self, rate: float | None, meter: Meter) -> None:
+    def __init__(self, rate: float | None, collector: StatsCollector) -> None:
         self._rate = rate or 1.0  # Near enough for heartbeats.
         self._sampled = rate is not None
-        self._meter = meter
+        self._collector = collector
         self._expected: int | None = None
         self._held: list[list[Any]] = []  # [index, samples, time, offset, arrival], by index
         self._held_since: float | None = None
@@ -55,7 +55,7 @@ class Sequence(Stateful):
     def counted(self) -> bool:
         return self._expected is not None
 
-    def admit(self, chunk: Chunk, now: float | None) -> Iterator[Piece]:
+    def admit(self, chunk: Chunk, now: float | None) -> Iterator[OrderedChunk]:
         if chunk.index is None:
             yield from self._admit_uncounted(chunk, now)
             return
@@ -70,14 +70,14 @@ class Sequence(Stateful):
         entry = [chunk.index, chunk.samples, chunk.time, chunk.offset, now]
         if restart or (chunk.index == self._expected and not self._held):
             self._expected = chunk.index + len(chunk.samples)
-            yield Piece(chunk.samples, chunk.time, chunk.offset, now, 0, restart)
+            yield OrderedChunk(chunk.samples, chunk.time, chunk.offset, now, 0, restart)
         else:
             self._held.append(entry)
             self._held.sort(key=lambda held: held[0])
             yield from self._drain(wait=True)
         self._remember(fingerprint)
 
-    def tick(self, now: float) -> Iterator[Piece]:
+    def tick(self, now: float) -> Iterator[OrderedChunk]:
         if not self._held:
             return
         if self._held_since is None:
@@ -85,24 +85,24 @@ class Sequence(Stateful):
         if now - self._held_since >= _PATIENCE:
             yield from self.release()
 
-    def release(self) -> Iterator[Piece]:
+    def release(self) -> Iterator[OrderedChunk]:
         """Stop waiting for late chunks."""
         return self._drain(wait=False)
 
-    def _admit_uncounted(self, chunk: Chunk, now: float | None) -> Iterator[Piece]:
+    def _admit_uncounted(self, chunk: Chunk, now: float | None) -> Iterator[OrderedChunk]:
         yield from self.release()
         if chunk.time is not None:
             fingerprint = _fingerprint(chunk.samples, chunk.time)
             behind = -1.0 if self._last_time is None else self._last_time - chunk.time
             # A lone sample may well repeat under a coarse clock, so it is never taken for a copy.
             if 0 <= behind <= _LONGEST_REORDERING and len(chunk.samples) > 1 and fingerprint in self._seen:
-                self._meter.tally.dropped["duplicate"] += chunk.samples.size
+                self._collector.stats.dropped["duplicate"] += chunk.samples.size
                 return
             self._last_time = chunk.time
             self._remember(fingerprint)
         if self._expected is not None:
             self._expected += len(chunk.samples)
-        yield Piece(chunk.samples, chunk.time, chunk.offset, now, None)
+        yield OrderedChunk(chunk.samples, chunk.time, chunk.offset, now, None)
 
     def _restart_reason(self, chunk: Chunk, index: int, fingerprint: int) -> str | None:
         if self._expected is None or index == self._expected:
@@ -127,7 +127,7 @@ class Sequence(Stateful):
             return bool(abs(time - chunk.time) < _PATIENCE) and fingerprint in self._seen
         return behind <= _LONGEST_REORDERING or len(self._seen) <= 3
 
-    def _drain(self, wait: bool) -> Iterator[Piece]:
+    def _drain(self, wait: bool) -> Iterator[OrderedChunk]:
         while self._held:
             index, samples, time, offset, arrival = self._held[0]
             hole = index - (self._expected or 0)
@@ -139,13 +139,13 @@ class Sequence(Stateful):
                 hole = 0
             if hole < 0:
                 reason = "duplicate" if self._was_seen(samples, index) else "late"
-                self._meter.tally.dropped[reason] += samples[:-hole].size
+                self._collector.stats.dropped[reason] += samples[:-hole].size
                 if len(samples) <= -hole:
                     continue
                 samples, index, offset = samples[-hole:], index - hole, None
                 time = time - hole / self._rate if time is not None and self._sampled else None
             self._expected = index + len(samples)
-            yield Piece(samples, time, offset, arrival, max(hole, 0), miscounted=hole < -2 and len(samples) == 1)
+            yield OrderedChunk(samples, time, offset, arrival, max(hole, 0), miscounted=hole < -2 and len(samples) == 1)
 
     def _worth_waiting(self, hole: int) -> bool:
         seconds = hole / self._rate

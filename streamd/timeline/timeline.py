@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from streamd.methods.kernels import Floats
 from streamd.signals import Chunk, Stream
 from streamd.state import Stateful
-from streamd.stats import Meter
+from streamd.stats import StatsCollector
 from streamd.timeline.clock import Clock
-from streamd.timeline.reorder import Piece, Sequence
+from streamd.timeline.reorder import OrderedChunk, ReorderBuffer
 
 # A hole is bridged if it is within either of these.
 _BRIDGE_SECONDS, _BRIDGE_SAMPLES = 0.25, 3
@@ -57,13 +58,14 @@ Step = Start | Samples | Gap | WrongRate | WrongIndex
 class Timeline(Stateful):
     """Steps are yielded one by one, so that `offset` and `zero` hold for each while it is handled."""
 
-    remembers = ("_sequence", "_clock", "_started", "_instants", "offset", "_interval", "_epoch", "suspect")
+    remembers = ("_reorder", "_clock", "_started", "_instants", "offset", "_interval", "_epoch", "suspect")
+    renamed: ClassVar = {"_reorder": "_sequence"}
 
-    def __init__(self, stream: Stream, meter: Meter, fallback_time: float = 0.0) -> None:
+    def __init__(self, stream: Stream, collector: StatsCollector, fallback_time: float = 0.0) -> None:
         self._rate = stream.rate
         self._beat_unit = _beat_unit(stream) if stream.rate is None else None
-        self._meter = meter
-        self._sequence = Sequence(stream.rate, meter)
+        self._collector = collector
+        self._reorder = ReorderBuffer(stream.rate, collector)
         self._clock = Clock(fallback_time, stamped=False)
         self._epoch = 0.0  # The Unix time at which the sender's clock read zero.
         self._started = False
@@ -79,26 +81,26 @@ class Timeline(Stateful):
         return self._epoch + self._clock.zero
 
     def admit(self, chunk: Chunk, now: float | None) -> Iterator[Step]:
-        return self._place(self._sequence.admit(chunk, now))
+        return self._place(self._reorder.admit(chunk, now))
 
     def tick(self, now: float) -> Iterator[Step]:
-        return self._place(self._sequence.tick(now))
+        return self._place(self._reorder.tick(now))
 
     def release(self) -> Iterator[Step]:
-        return self._place(self._sequence.release())
+        return self._place(self._reorder.release())
 
     def lose(self, instants: int) -> Iterator[Step]:
         # Where the sender counts, its next index measures the loss better than we can.
-        if self._started and not self._sequence.counted:
+        if self._started and not self._reorder.counted:
             yield self._gap(instants, instants * self._period)
 
     @property
     def _period(self) -> float:
         return 1 / self._rate if self._rate else self._interval
 
-    def _place(self, pieces: Iterable[Piece]) -> Iterator[Step]:
+    def _place(self, pieces: Iterable[OrderedChunk]) -> Iterator[Step]:
         for piece in pieces:
-            self._meter.tally.samples += piece.samples.size
+            self._collector.stats.samples += piece.samples.size
             if self._rate is None:
                 piece = self._in_seconds(piece)
             elif piece.offset is not None:
@@ -117,7 +119,7 @@ class Timeline(Stateful):
                 yield WrongIndex()
             yield self._extend(piece.samples)
 
-    def _start(self, piece: Piece) -> None:
+    def _start(self, piece: OrderedChunk) -> None:
         previous_end = self.zero + self.offset
         self._started, self._instants, self.offset = True, 0, piece.offset or 0.0
         known = next(time for time in (piece.time, piece.arrival, previous_end) if time is not None)
@@ -125,14 +127,14 @@ class Timeline(Stateful):
         self._epoch = (piece.arrival or 0.0) - known if since_boot else 0.0
         self._clock = Clock(known - self.offset, stamped=piece.time is not None)
 
-    def _clock_jump(self, piece: Piece) -> str | None:
+    def _clock_jump(self, piece: OrderedChunk) -> str | None:
         if piece.time is None or not self._started:
             return None
         offset = self.offset + (piece.missing or 0) * self._period if piece.offset is None else piece.offset
         step = self._clock.jump(piece.time, offset, piece.arrival)
         return None if step is None else f"its clock jumped by {step:+.6g} s"
 
-    def _hole_before(self, piece: Piece) -> Iterator[Step]:
+    def _hole_before(self, piece: OrderedChunk) -> Iterator[Step]:
         if piece.offset is not None:
             seconds = piece.offset - self.offset
         elif piece.missing is None or (piece.missing and self._rate is None and piece.time is not None):
@@ -148,15 +150,15 @@ class Timeline(Stateful):
             if seconds > _LONGEST_BEAT_BRIDGE:
                 yield self._gap(instants, seconds)
             elif seconds > 1e-3:
-                self._meter.tally.bridged += instants
+                self._collector.stats.bridged += instants
                 self.offset += seconds
         elif instants > max(_BRIDGE_SAMPLES, _BRIDGE_SECONDS * self._rate):
             yield self._gap(instants, seconds)
         elif instants > 0:
-            self._meter.tally.bridged += instants * piece.samples.shape[1]
+            self._collector.stats.bridged += instants * piece.samples.shape[1]
             yield self._extend(np.full((instants, piece.samples.shape[1]), np.nan))
 
-    def _unaccounted(self, piece: Piece) -> float:
+    def _unaccounted(self, piece: OrderedChunk) -> float:
         """Without a timestamp to show that nothing was lost, assume that something was."""
         expected = self._clock.zero + self.offset
         if piece.time is not None:
@@ -182,7 +184,7 @@ class Timeline(Stateful):
             ends[beat] = self.offset = round(self.offset + self._interval, 6)
         return Samples(values, ends)
 
-    def _in_seconds(self, piece: Piece) -> Piece:
+    def _in_seconds(self, piece: OrderedChunk) -> OrderedChunk:
         """Intervals in seconds, dated from the beat that opens the first of them."""
         # No heart beats every 20 s, or every 20 ms: where the unit is not given, the size tells.
         seconds = piece.samples * (self._beat_unit or np.where(piece.samples > 20, 1e-3, 1.0))

@@ -11,7 +11,7 @@ from streamd.errors import LabelsError, ModelError
 from streamd.models.card import Card, Result
 from streamd.models.model import Model
 from streamd.training.data.examples import Example
-from streamd.training.data.labels import Row
+from streamd.training.data.labels import LabelRow
 from streamd.training.evaluation.cross_validation import folds_of, held_out_answers, training_examples
 from streamd.training.progress import say
 from streamd.training.recipes.base import Recipe
@@ -27,7 +27,7 @@ _SUMMARIES = {
 }
 
 
-def train(recipe: Recipe[Any, Any], rows: Sequence[Row], name: str, *, trial: bool = True) -> Model:
+def train(recipe: Recipe[Any, Any], rows: Sequence[LabelRow], name: str, *, trial: bool = True) -> Model:
     """With `trial`, a first fit leaves a quarter of the rows out, so that the card has a measured result."""
     examples = training_examples(recipe, rows)
     results = _trial_results(recipe, examples) if trial else []

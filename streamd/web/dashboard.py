@@ -17,7 +17,7 @@ MAX_STREAMS = 8
 _CONTENT_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 
-class Screens(Protocol):
+class DashboardBackend(Protocol):
     """What the dashboard needs of the daemon."""
 
     async def overview(self, since: int) -> dict[str, Any]: ...
@@ -33,7 +33,7 @@ def is_page(path: str) -> bool:
 
 
 class Dashboard:
-    def __init__(self, screens: Screens) -> None:
+    def __init__(self, screens: DashboardBackend) -> None:
         self._screens = screens
         self._watchers = 0
 

@@ -11,7 +11,7 @@ from aiohttp.typedefs import Handler
 from streamd.errors import ConfigError
 from streamd.web.access import Access
 from streamd.web.api import Api, Backend
-from streamd.web.dashboard import Dashboard, Screens
+from streamd.web.dashboard import Dashboard, DashboardBackend
 from streamd.web.settings import HttpSettings
 
 log = logging.getLogger(__name__)
@@ -25,7 +25,7 @@ def _is_our_fault(record: logging.LogRecord) -> bool:
 log.addFilter(_is_our_fault)
 
 
-class _Served(Backend, Screens, Protocol): ...
+class _Served(Backend, DashboardBackend, Protocol): ...
 
 
 class Server:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.learning import RATE, hum
 
-from streamd.features.base import Feed, Part
+from streamd.features.base import ComponentSpec, InputSpec
 from streamd.features.bow import BowFeatures
 from streamd.training.fitting.codebook import fit_codebook
 
@@ -15,7 +15,7 @@ def extractor():
 
     def build(amplitude=True):
         settings = {"scales": [(32, 2), (8, 1)], "roots": True, "frame": 64, "amplitude": amplitude}
-        return BowFeatures(Part("bow", settings, codebooks), Feed(128, RATE, 5))
+        return BowFeatures(ComponentSpec("bow", settings, codebooks), InputSpec(128, RATE, 5))
 
     return build
 

@@ -5,7 +5,7 @@ from support.hearts import ecg_of, sinus_beats, sinus_ecg
 from support.monitoring import ECG_RATE, ecg
 
 from streamd.errors import ModelError
-from streamd.features.base import Feed, Part
+from streamd.features.base import ComponentSpec, InputSpec
 from streamd.features.heart import rhythm
 from streamd.features.heart import sleep as sleep_heart
 from streamd.features.heart.statistics import correlation, profiles
@@ -16,7 +16,7 @@ both = pytest.mark.parametrize("name", ["rhythm", "sleep-heart"])
 
 
 def extractor(name, rate=ECG_RATE, window=30.0):
-    return build_extractor(Part(name), Feed(rate, 100.0, window))
+    return build_extractor(ComponentSpec(name), InputSpec(rate, 100.0, window))
 
 
 def vectors(features, hops):

@@ -4,7 +4,7 @@ from support.feeding import pieces, restored
 
 from streamd.demo import sleepers
 from streamd.errors import ModelError
-from streamd.features.base import Feed, Part
+from streamd.features.base import ComponentSpec, InputSpec
 from streamd.features.registry import build_extractor
 from streamd.state import pack
 
@@ -20,7 +20,7 @@ every_extractor = pytest.mark.parametrize("case", CASES)
 
 def extractor(case):
     name, model_rate, rate, _ = CASES[case]
-    return build_extractor(Part(name), Feed(rate, model_rate, 30.0))
+    return build_extractor(ComponentSpec(name), InputSpec(rate, model_rate, 30.0))
 
 
 def epochs(case, count=6):
@@ -86,4 +86,4 @@ def test_a_line_of_interference_hardly_shows_in_the_eeg_features():
 def test_beat_intervals_are_refused(case):
     name, model_rate, *_ = CASES[case]
     with pytest.raises(ModelError, match=name):
-        build_extractor(Part(name), Feed(None, model_rate, 30.0))
+        build_extractor(ComponentSpec(name), InputSpec(None, model_rate, 30.0))

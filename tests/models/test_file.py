@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from streamd import Chunk, Monitor, Stream
 from streamd.errors import ModelError
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.models.card import card_text
 from streamd.models.catalogue import find_model
 from streamd.models.file import load_model, save_model
@@ -133,7 +133,7 @@ def test_what_is_no_ordinary_file_or_over_the_limit_is_not_read(tmp_path):
 
 
 def test_a_codebook_too_costly_to_search_is_refused(path):
-    costly = Part("bow", {"scales": [[4096, 1]]}, {"codebook0": np.zeros((1100, 2050), np.int8)})
+    costly = ComponentSpec("bow", {"scales": [[4096, 1]]}, {"codebook0": np.zeros((1100, 2050), np.int8)})
     with pytest.raises(ModelError, match="too large to search"):
         save_model(replace(load_model(FROZEN), features=costly), path)
 

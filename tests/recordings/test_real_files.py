@@ -9,13 +9,13 @@ import pytest
 from support.receiving import from_mqtt
 
 from streamd import Settings
-from streamd.offline.analyze import recording_events
 from streamd.recordings.reading import open_recording
 from streamd.recordings.summary import summarise
+from streamd.service.offline import recording_events
 from streamd.signals import distinct_names
 from streamd.sources.player import play
-from streamd.training.data.corpus import Corpus
-from streamd.training.data.labels import Row
+from streamd.training.corpus import Corpus
+from streamd.training.labels import Row
 from streamd.transport.broker import Broker
 
 

@@ -1,9 +1,9 @@
-from streamd.shards.call_log import History
+from streamd.shards.call_log import CallLog
 from streamd.shards.calls import Restore, encode
 
 
 def test_a_snapshot_takes_the_place_of_its_subjects_calls_and_ticks_do_not_pile_up():
-    history = History()
+    history = CallLog()
     for subject, call in [(None, b"t0"), ("a", b"a1"), (None, b"t1"), ("b", b"b1"), ("a", b"a2"), (None, b"t2")]:
         history.add(subject, call)
     history.condense("a", b"state")

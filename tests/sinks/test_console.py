@@ -1,7 +1,7 @@
 import pytest
 from support.events import event
 
-from streamd.sinks.console import Console, format_event
+from streamd.sinks.console import EventPrinter, format_event
 
 
 def test_a_line_says_when_where_and_what():
@@ -31,5 +31,5 @@ def test_an_absurd_time_still_prints():
 def test_styles(capfd):
     one = event()
     for style in ("none", "json", "text"):
-        Console(style).write(one)
+        EventPrinter(style).write(one)
     assert capfd.readouterr().out.splitlines() == [one.to_json(), format_event(one)]

@@ -13,7 +13,7 @@ from support.waiting import wait_until
 from streamd.limits import Limits
 from streamd.sources.discovery.finding import as_configuration
 from streamd.sources.discovery.outlets import find_outlets
-from streamd.sources.routing import Router
+from streamd.sources.routing import MessageRouter
 from streamd.sources.settings import LslSettings, MqttSettings
 
 START = int(time.time())
@@ -59,7 +59,7 @@ def test_the_suggested_routes_read_what_is_being_sent(broker):
     with devices(broker):
         draft = streamd("discover", "--mqtt", broker.url, "--seconds", 2).stdout
     settings = msgspec.convert(tomllib.loads(draft)["mqtt"], MqttSettings)
-    router, found = Router(settings, Limits()), {}
+    router, found = MessageRouter(settings, Limits()), {}
     for topic, payload in traffic(0).items():
         for chunk in router.chunks(topic, (payload if isinstance(payload, str) else json.dumps(payload)).encode()):
             found[chunk.stream.subject] = chunk

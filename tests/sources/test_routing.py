@@ -7,7 +7,7 @@ import pytest
 from streamd.config.config import load_config
 from streamd.errors import ArgumentError, PayloadError
 from streamd.limits import Limits
-from streamd.sources.routing import Router
+from streamd.sources.routing import MessageRouter
 from streamd.sources.settings import MqttSettings, Route
 
 EXAMPLES = Path(__file__).parents[2] / "configs" / "routes"
@@ -36,12 +36,12 @@ SHAPES = [
 
 
 def example(name):
-    return Router(load_config(EXAMPLES / f"{name}.toml").mqtt, Limits())
+    return MessageRouter(load_config(EXAMPLES / f"{name}.toml").mqtt, Limits())
 
 
 def route(payload, *routes, topic="bed1"):
     settings = MqttSettings(routes=tuple(Route(**{"topic": "{subject}", "rate": 10} | keys) for keys in routes))
-    return Router(settings, Limits()).chunks(
+    return MessageRouter(settings, Limits()).chunks(
         topic, payload if isinstance(payload, bytes) else json.dumps(payload).encode()
     )
 
@@ -132,7 +132,7 @@ def test_a_wide_route_does_not_read_our_own_events():
 
 
 def test_native_topics_can_be_narrowed():
-    router = Router(MqttSettings(topics=("streamd/in/bed1/+",)), Limits())
+    router = MessageRouter(MqttSettings(topics=("streamd/in/bed1/+",)), Limits())
     counts = [len(router.chunks(f"streamd/in/{bed}/a", b'{"rate":1,"samples":[1]}')) for bed in ("bed1", "bed2")]
     assert counts == [1, 0]
 

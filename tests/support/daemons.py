@@ -156,7 +156,7 @@ class DaemonThread(OverHttp):
 
     def feed(self, chunk):
         """As a source would."""
-        self.daemon.reception.accept(chunk)
+        self.daemon.receiver.accept(chunk)
 
     def publish(self, *events):
         """As if analysis had decided them."""

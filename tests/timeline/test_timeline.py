@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from support.monitoring import START, bare_monitor, chunks, feed, of_kind, values, wave
 
 from streamd import Chunk, Stream
-from streamd.stats import Meter
+from streamd.stats import StatsCollector
 from streamd.timeline.timeline import Samples, Timeline
 
 STREAM = Stream("bed1", "belt", 100)
@@ -21,20 +21,20 @@ def test_duplicates_and_overtaking_leave_each_sample_once_and_in_order(random):
     pieces = chunks(STREAM, SIGNAL[:3000], 50, time=START)
     delivered = [(number + random.uniform(0, 4), piece) for number, piece in enumerate(pieces)]
     copies = [(place + random.uniform(0.1, 9), piece) for place, piece in random.sample(delivered, 10)]
-    meter = Meter()
-    timeline = Timeline(STREAM, meter)
+    collector = StatsCollector()
+    timeline = Timeline(STREAM, collector)
     arrivals = sorted(delivered + copies, key=lambda pair: pair[0])
     steps = [step for _, piece in arrivals for step in timeline.admit(piece, None)]
     assert np.array_equal(np.concatenate([s.values for s in steps if isinstance(s, Samples)])[:, 0], SIGNAL[:3000])
-    assert (meter.tally.samples, meter.tally.dropped.total()) == (3000, 500)
+    assert (collector.stats.samples, collector.stats.dropped.total()) == (3000, 500)
 
 
 def test_a_resent_overlap_is_trimmed():
     monitor = bare_monitor()
     events = feed(monitor, [Chunk(STREAM, SIGNAL[:1000], 0), Chunk(STREAM, SIGNAL[600:2000], 600)])
-    tally = monitor.take_tally()
+    stats = monitor.take_stats()
     assert news(events) == ["online"]
-    assert (tally.samples, tally.dropped.total()) == (2000, 400)
+    assert (stats.samples, stats.dropped.total()) == (2000, 400)
 
 
 @pytest.mark.parametrize("first", [0, 1])
@@ -49,7 +49,7 @@ def test_a_few_lost_samples_are_bridged_and_counted():
     events = feed(monitor, [Chunk(STREAM, SIGNAL[:1000], 0), Chunk(STREAM, SIGNAL[1004:3000], 1004)])
     assert news(events) == ["online"]
     assert values(events, "quality") == ["good"]
-    assert monitor.take_tally().bridged == 4
+    assert monitor.take_stats().bridged == 4
 
 
 @pytest.mark.parametrize("index", [0, None])
@@ -68,7 +68,7 @@ def test_a_hole_is_given_up_on_after_a_short_wait():
     assert monitor.tick(START + 3) == []
     assert news(monitor.tick(START + 4)) == ["gap", "online"]
     assert monitor.push(Chunk(STREAM, SIGNAL[100:200], 100), now=START + 5) == []
-    assert monitor.take_tally().dropped == {"late": 100}
+    assert monitor.take_stats().dropped == {"late": 100}
 
 
 @pytest.mark.parametrize("replayed", [SIGNAL, -SIGNAL])
@@ -77,7 +77,7 @@ def test_a_reboot_restarts_the_timeline(replayed):
     events = feed(monitor, chunks(STREAM, SIGNAL, 100) + chunks(STREAM, replayed, 100))
     assert news(events) == ["online", "restarted"]
     assert of_kind(events, "notice")[0].offset == 0
-    assert monitor.take_tally().samples == 2 * len(SIGNAL)
+    assert monitor.take_stats().samples == 2 * len(SIGNAL)
 
 
 @pytest.mark.parametrize("jump", [-1e9, -30, 3600, 1e15])
@@ -87,10 +87,10 @@ def test_a_clock_jump_restarts_the_timeline_and_is_never_filled(jump, counted):
     first = chunks(STREAM, SIGNAL[:6000], 100, 0 if counted else None, START)
     second = chunks(STREAM, SIGNAL[6000:], 100, 6000 if counted else None, START + 60 + jump)
     events = feed(monitor, first + second)
-    tally = monitor.take_tally()
+    stats = monitor.take_stats()
     assert news(events) == ["online", "restarted"]
     assert of_kind(events, "quality")[-1].time == pytest.approx(START + 65 + jump, abs=0.5)
-    assert (tally.samples, tally.bridged) == (len(SIGNAL), 0)
+    assert (stats.samples, stats.bridged) == (len(SIGNAL), 0)
 
 
 def test_a_clock_that_counts_from_boot_is_anchored_to_the_arrival():

@@ -7,7 +7,7 @@ from streamd.methods.beats import RATE, find_beats
 from streamd.training.data.labels import read_labels
 from streamd.training.evaluation.cross_validation import score_model
 from streamd.training.recipes.registry import build_recipe
-from streamd.training.recipes.rhythm import augmentation as ecg_variants
+from streamd.training.recipes.rhythm import augmentation
 from streamd.training.train import train
 
 
@@ -42,7 +42,7 @@ def test_a_label_whose_rows_hold_no_beats_is_refused(tmp_path, heart):
 
 def test_another_device_keeps_the_beats():
     signal = sinus_ecg(29.9, RATE)
-    altered = ecg_variants.from_another_device(signal, np.random.default_rng(0))
+    altered = augmentation.from_another_device(signal, np.random.default_rng(0))
     assert np.abs(altered - signal).max() > 0.05
     np.testing.assert_allclose(find_beats(altered, RATE), find_beats(signal, RATE), atol=0.03)
 
@@ -51,6 +51,6 @@ def test_another_device_keeps_the_beats():
 def test_ectopy_makes_beats_early(atrial):
     signal = sinus_ecg(30, RATE)
     for seed in range(10):
-        altered = ecg_variants.with_ectopy(signal, np.random.default_rng(seed), atrial=atrial)
+        altered = augmentation.with_ectopy(signal, np.random.default_rng(seed), atrial=atrial)
         assert np.diff(find_beats(altered, RATE)).min() < 0.9 * np.diff(find_beats(signal, RATE)).min()
-    assert ecg_variants.with_ectopy(signal[:400], np.random.default_rng(0), atrial=atrial) is None
+    assert augmentation.with_ectopy(signal[:400], np.random.default_rng(0), atrial=atrial) is None

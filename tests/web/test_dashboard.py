@@ -85,7 +85,7 @@ def wait_drawn(canvas):
 
 
 def wait_watching(daemon):
-    wait_until(lambda: daemon.daemon.reception.tap.trays)
+    wait_until(lambda: daemon.daemon.receiver.fanout.viewer_queues)
 
 
 def test_the_empty_page_helps_and_then_a_name_like_markup_stays_text(page, daemon):
@@ -160,17 +160,17 @@ def test_a_subject_shows_live_signals_only_while_its_page_is_open(page, daemon):
     last = page.get_by_role("img", name="Waveform of E10").locator("canvas")
     wait_until(lambda: daemon.feed(pieces[0]) or last.evaluate(COLOURED_PIXELS) > 50)
 
-    trays = daemon.daemon.reception.tap.trays
+    viewer_queues = daemon.daemon.receiver.fanout.viewer_queues
     page.get_by_role("button", name="Pause").click()
-    wait_until(lambda: not trays)
+    wait_until(lambda: not viewer_queues)
     page.get_by_role("button", name="Resume").click()
     wait_watching(daemon)
     page.evaluate(SET_HIDDEN, True)
-    wait_until(lambda: not trays)
+    wait_until(lambda: not viewer_queues)
     page.evaluate(SET_HIDDEN, False)
     wait_watching(daemon)
     page.get_by_role("link", name="All subjects").click()
-    wait_until(lambda: not trays)
+    wait_until(lambda: not viewer_queues)
 
 
 def test_the_night_so_far_comes_from_the_journal_and_fits_a_phone_in_both_themes(page, daemon):

@@ -17,9 +17,9 @@ from streamd import Chunk, Stream
 from streamd.daemon import web_backend as view
 from streamd.journal.journal import RECENT
 from streamd.web.dashboard import MAX_WATCHERS
-from streamd.web.live import fanout as tap
+from streamd.web.live import fanout as fanout
 from streamd.web.live import waveform_stream as scope
-from streamd.web.live.waveform import Trace
+from streamd.web.live.waveform import Waveform
 
 BELT = Stream("bed1", "belt", 25, ["Resp"])
 
@@ -38,7 +38,7 @@ def watch(daemon, name="bed1", show="0:belt"):
 
 
 def traced(*pieces, first=0):
-    trace = Trace(pieces[0], first)
+    trace = Waveform(pieces[0], first)
     for chunk in pieces:
         trace.push(chunk, 0.0)
     return trace, trace.news(60.0)
@@ -56,7 +56,7 @@ def test_signals_flow_only_while_watched_and_are_never_journalled(daemon):
     assert waves.keys() == features.keys() == {"belt"}
     assert waves["belt"]["values"][0] == pytest.approx(samples, abs=1e-3)
     assert sum(features["belt"][0]["histogram"]) > 100
-    wait_until(lambda: not daemon.daemon.reception.tap.trays)
+    wait_until(lambda: not daemon.daemon.receiver.fanout.viewer_queues)
     daemon.wait_analysed(1500)
     assert {one["kind"] for one in daemon.events()} == {"status", "quality"}
 
@@ -78,16 +78,16 @@ def test_bad_queries_are_refused(daemon):
     assert daemon.json("/dashboard/subject", name="nobody", after=10**25)["summary"] is None
 
 
-def test_a_tray_that_nobody_empties_keeps_only_the_newest():
-    tray = tap.Tray(["belt"])
+def test_a_viewers_queue_that_nobody_empties_keeps_only_the_newest():
+    viewer_queue = fanout.ViewerQueue(["belt"])
     for number in range(30):
-        tray.put(Chunk(BELT, np.full(100_000, number)))
-    batch = tray.take()["belt"]
+        viewer_queue.put(Chunk(BELT, np.full(100_000, number)))
+    batch = viewer_queue.take()["belt"]
     assert batch.overflowed and batch.chunks[-1].samples[0, 0] == 29
-    assert sum(chunk.samples.size for chunk in batch.chunks) <= tap.MAX_VALUES
-    tray.put(Chunk(BELT, np.arange(3 * tap.MAX_VALUES)))
-    [tail] = tray.take()["belt"].chunks
-    assert tail.samples.size == tap.MAX_VALUES and tail.samples[-1, 0] == 3 * tap.MAX_VALUES - 1
+    assert sum(chunk.samples.size for chunk in batch.chunks) <= fanout.MAX_VALUES
+    viewer_queue.put(Chunk(BELT, np.arange(3 * fanout.MAX_VALUES)))
+    [tail] = viewer_queue.take()["belt"].chunks
+    assert tail.samples.size == fanout.MAX_VALUES and tail.samples[-1, 0] == 3 * fanout.MAX_VALUES - 1
 
 
 def test_live_features_are_those_of_the_features_event():

@@ -8,10 +8,10 @@ from measurements import Bench, markdown_table
 from streamd.events import UNKNOWN
 from streamd.features import dvv
 from streamd.features.heart import sleep as sleep_heart
-from streamd.training.data.labels import Row, read_labels
+from streamd.training.data.labels import LabelRow, read_labels
 from streamd.training.evaluation.cross_validation import cross_validate, held_out_answers, training_examples
 from streamd.training.recipes.registry import build_recipe
-from streamd.training.recipes.sleep.recipe import Sleep, SleepSettings
+from streamd.training.recipes.sleep.recipe import BestSleepRecipe, SleepSettings
 from streamd.training.tasks.sleep import SleepTask
 
 EEG, HEART, RESP = "sleep-eeg/labels.csv", "sleep-rr/labels.csv", "sleep-resp/labels.csv"
@@ -24,7 +24,7 @@ WAKING_FAMILIES = ("eegmat", "eegmmidb", "muse", "openbci", "plux")
 HEADER = ["epochs", "κ", "accuracy", "calibration error", "false changes an hour"]
 
 
-class WithoutDvv(Sleep):
+class WithoutDvv(BestSleepRecipe):
     """A column that is constant in training has no effect on a decision."""
 
     def plan(self, example):
@@ -56,12 +56,12 @@ Beside the other features, DVV adds a little for respiration, and nothing that t
 """
 
 
-def waking_rows(bench: Bench) -> list[Row]:
+def waking_rows(bench: Bench) -> list[LabelRow]:
     rows = read_labels(bench.data / "signal-types/labels.csv")
     return [replace(row, label="W") for row in rows if row.label == "eeg" and row.group in WAKING_FAMILIES]
 
 
-def bundled_eeg_rows(bench: Bench) -> list[Row]:
+def bundled_eeg_rows(bench: Bench) -> list[LabelRow]:
     return [*read_labels(bench.data / EEG), *waking_rows(bench)]
 
 
@@ -81,7 +81,7 @@ def answers_to(label: str, groups: Sequence[dict]) -> Counter:
     return sum((Counter(scores["confusion"].get(label)) for scores in groups), Counter())
 
 
-def _each_left_out(recipe: Sleep, rows: Sequence[Row], groups: Sequence[str]) -> dict[str, dict]:
+def _each_left_out(recipe: BestSleepRecipe, rows: Sequence[LabelRow], groups: Sequence[str]) -> dict[str, dict]:
     task, examples = SleepTask(), training_examples(recipe, rows)
     return {
         group: task.scores(held_out_answers(recipe, task, examples, [one.row.group == group for one in examples]))

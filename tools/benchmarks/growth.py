@@ -7,7 +7,7 @@ from measurements import markdown_table
 from benchmarks.measuring import RATE, ecg, spell
 from benchmarks.ward import PERIOD, SIZE
 from streamd import Chunk, Monitor, Stream
-from streamd.shards.garbage_collection import calm_the_collector
+from streamd.shards.garbage_collection import tune_garbage_collector
 
 COUNTS = (100, 1000, 3000)
 _SETTLING, _MEASURED = 30, 60
@@ -15,7 +15,7 @@ _SETTLING, _MEASURED = 30, 60
 
 def table(_):
     Monitor().warm_up()
-    calm_the_collector()
+    tune_garbage_collector()
     return markdown_table(
         ["streams", *(f"{count:,}" for count in COUNTS)],
         [["a second of one stream costs", *(spell(_cost(count)) for count in COUNTS)]],

@@ -5,7 +5,7 @@ from accuracy.signal_type import FOLDS, LABELS, LONG, SHORT, live_trials, total
 from measurements import LICENCES, PHYSIONET, Bench, with_card
 
 from streamd.models.model import Model
-from streamd.training.data.labels import Row, read_labels
+from streamd.training.data.labels import LabelRow, read_labels
 from streamd.training.recipes.registry import build_recipe
 from streamd.training.train import card_result, train
 
@@ -60,16 +60,16 @@ def build(bench: Bench) -> Model:
     )
 
 
-def training_rows(bench: Bench) -> list[Row]:
+def training_rows(bench: Bench) -> list[LabelRow]:
     rows = read_labels(bench.data / LABELS)
     for more in (_sleep_eeg, _hand_held_ecg, _holter_ecg, _sleep_breathing):
         rows += more(bench)
     return [row for row in rows if not row.path.stem.startswith(KEPT_OUT)]
 
 
-def _sleep_eeg(bench: Bench) -> Iterator[Row]:
+def _sleep_eeg(bench: Bench) -> Iterator[LabelRow]:
     """signal-types holds nobody asleep. This takes the middle of each night's three longest stretches of each stage."""
-    stretches: dict[tuple[str, str], list[Row]] = {}
+    stretches: dict[tuple[str, str], list[LabelRow]] = {}
     for row in read_labels(bench.data / "sleep-eeg/labels.csv"):
         stretches.setdefault((row.path.stem, row.label), []).append(row)
     for (night, stage), rows in stretches.items():
@@ -79,19 +79,19 @@ def _sleep_eeg(bench: Bench) -> Iterator[Row]:
             yield replace(row, start=middle - reach, end=middle + reach, label="eeg", group=group)
 
 
-def _hand_held_ecg(bench: Bench) -> list[Row]:
+def _hand_held_ecg(bench: Bench) -> list[LabelRow]:
     """For arrhythmia and movement, of which signal-types has little."""
     rows = [row for row in read_labels(bench.data / "rhythm/labels.csv") if row.label != "noisy"]
     return [replace(row, end=20.0, label="ecg", group="alivecor") for row in rows[::30]]
 
 
-def _holter_ecg(bench: Bench) -> list[Row]:
+def _holter_ecg(bench: Bench) -> list[LabelRow]:
     """For ventricular and paced beats, which can dwarf the normal ones."""
     people = {row.path: row for row in read_labels(bench.data / "identity/labels.csv")}
     return [replace(row, start=300.0, end=360.0, label="ecg", group="mit_bih") for row in people.values()]
 
 
-def _sleep_breathing(bench: Bench) -> list[Row]:
+def _sleep_breathing(bench: Bench) -> list[LabelRow]:
     """The only breathing that was recorded at 1 or 2 Hz."""
     rows = [row for row in read_labels(bench.data / "sleep-resp/labels.csv") if row.end - row.start >= 120]
     return [replace(row, end=row.start + 90, label="resp", group=row.path.stem) for row in rows[::2]]

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from streamd.features import dvv
-from streamd.features.base import Extractor, Feed, Part
+from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.methods.filters import Filter, high_pass, low_pass
 from streamd.methods.kernels import Floats
 from streamd.methods.resample import Resampler
-from streamd.methods.sliding_window import Recent
+from streamd.methods.sliding_window import SlidingWindow
 
 RATE = 100.0
 
@@ -67,15 +67,15 @@ _SIZE = dvv.SUMMARY_SIZE + 3 * _BANDS + 11 + BASELINE_SIZE
 class EegSleepFeatures(Extractor):
     remembers = ("_resampler", "_drift_filter", "_fast_filter", "_epoch", "_slow_waves", "_past_levels")
 
-    def __init__(self, part: Part, feed: Feed) -> None:
-        if feed.stream_rate is None or feed.model_rate != RATE:
+    def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
+        if given.stream_rate is None or given.model_rate != RATE:
             raise part.damaged(f"needs a sampled signal and a model rate of {RATE:g} Hz")
-        self._resampler = Resampler(feed.stream_rate, RATE)
+        self._resampler = Resampler(given.stream_rate, RATE)
         self._drift_filter = Filter(high_pass(0.3, RATE))
         self._fast_filter = Filter(low_pass(10.0, RATE, order=6))
-        self._epoch = Recent(_EPOCH)
-        self._slow_waves = Recent(4 * dvv.WINDOW)
-        self._past_levels = Recent(_BASELINE_EPOCHS)
+        self._epoch = SlidingWindow(_EPOCH)
+        self._slow_waves = SlidingWindow(4 * dvv.WINDOW)
+        self._past_levels = SlidingWindow(_BASELINE_EPOCHS)
 
     def push(self, samples: Floats) -> None:
         signal = self._drift_filter.push(self._resampler.push(samples))

@@ -18,7 +18,7 @@ _ALIKE = 0.85
 _MOST_CANDIDATES = 64
 
 
-class Beats(NamedTuple):
+class AlignedBeats(NamedTuple):
     """Amplitudes are scaled so that the typical QRS complex spans 1, and turned so that it points up."""
 
     intervals: Floats
@@ -40,7 +40,7 @@ class Beats(NamedTuple):
     calm: NDArray[np.bool_]
 
 
-def line_up(signal: Floats, places: Floats) -> Beats:
+def align_beats(signal: Floats, places: Floats) -> AlignedBeats:
     """Takes two or more beats, at fractional places in `signal`."""
     count = len(places)
     intervals = (places[1:] - places[:-1]) / RATE
@@ -55,7 +55,7 @@ def line_up(signal: Floats, places: Floats) -> Beats:
     top, bottom = max(qrs), min(qrs)
     scale = math.copysign(1 / (top - bottom + TINY), top + bottom - 2 * level)
     unrest *= abs(scale)
-    return Beats(
+    return AlignedBeats(
         intervals=intervals,
         usual=float(median(intervals)),
         shapes=shapes * scale,

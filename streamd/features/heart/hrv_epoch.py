@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamd.features.heart import hrv_spectrum as waves
+from streamd.features.heart import hrv_spectrum
 from streamd.features.heart.statistics import correlation, median
 from streamd.methods.dvv import curve
 from streamd.methods.kernels import Floats, kernel
 
 DVV_COUNT = 3
-LEVEL_COUNT, PATTERN_COUNT = 8, 19 + 2 * waves.REGULARITY_COUNT + waves.SPECTRAL_COUNT + DVV_COUNT
+LEVEL_COUNT, PATTERN_COUNT = 8, 19 + 2 * hrv_spectrum.REGULARITY_COUNT + hrv_spectrum.SPECTRAL_COUNT + DVV_COUNT
 LEAST_SPREADS = np.repeat([0.02, 0.1], 4)
 """For each level, a change that is small for anyone: four are heart rates, and the others vary more."""
 
@@ -28,10 +28,10 @@ _ERRATIC = 0.15
 # Variation below this is the rounding of the device's clock.
 _RESOLUTION = 0.002
 _DVV_BEATS = 120
-_GRID = np.arange(1 - waves.SPAN * waves.RATE, 1) / waves.RATE
+_GRID = np.arange(1 - hrv_spectrum.SPAN * hrv_spectrum.RATE, 1) / hrv_spectrum.RATE
 
 
-class Description(NamedTuple):
+class EpochFeatures(NamedTuple):
     levels: Floats
     """These differ more between people than between states, and mean something only beside the wearer's own."""
     patterns: Floats
@@ -46,14 +46,14 @@ class _Moments(NamedTuple):
     most: float
 
 
-def describe(intervals: Floats, fresh: int) -> Description | None:
+def describe(intervals: Floats, fresh: int) -> EpochFeatures | None:
     """The last `fresh` intervals came in this epoch. None where they hold too little sinus rhythm."""
     if fresh < _LEAST_BEATS:
         return None
     times = intervals.cumsum()
     times -= times[-1]
     logs = _log_without_ectopy(intervals)
-    sound = _believable(logs) & (times > -waves.SPAN)
+    sound = _believable(logs) & (times > -hrv_spectrum.SPAN)
     first = max(len(times) - fresh, int(times.searchsorted(-_EPOCH, "right")))
     latest, kept = logs[first:], sound[first:]
     epoch = latest[kept]
@@ -92,11 +92,11 @@ def _mark_believable(logs: Floats, sound: NDArray[np.bool_]) -> None:
         sound[i] = longer < 3 and shorter < 3 and math.log(_SHORTEST) < logs[i] < math.log(_LONGEST)
 
 
-def _describe_sound(times: Floats, logs: Floats, epoch: Floats) -> Description:
+def _describe_sound(times: Floats, logs: Floats, epoch: Floats) -> EpochFeatures:
     series = np.interp(_GRID[_GRID.searchsorted(times[0] - 0.4) :], times, logs)
-    breath, spectral = waves.analyse(series)
+    breath, spectral = hrv_spectrum.analyse(series)
     depth = np.abs(breath) + 1e-5
-    pace, *regularity = waves.regularity(breath[_last(_EPOCH)], depth[_last(_EPOCH)], series)
+    pace, *regularity = hrv_spectrum.regularity(breath[_last(_EPOCH)], depth[_last(_EPOCH)], series)
     sums = series.cumsum()
     smooth = (sums[16:] - sums[:-16]) / 16
     steps, ordered = epoch[1:] - epoch[:-1], np.sort(epoch)
@@ -120,11 +120,11 @@ def _describe_sound(times: Floats, logs: Floats, epoch: Floats) -> Description:
         *_swings(series[_last(60)], breath_size),
         *_swings(series[_last(180)], breath_size),
         *regularity,
-        *waves.regularity(breath, depth, series)[1:],
+        *hrv_spectrum.regularity(breath, depth, series)[1:],
         *spectral,
         *(curve(logs[-_DVV_BEATS:], 3, 2.0, 5)[1:-1] if len(logs) > _DVV_BEATS // 2 else [np.nan] * DVV_COUNT),
     ]
-    return Description(np.array(levels), np.array(patterns))
+    return EpochFeatures(np.array(levels), np.array(patterns))
 
 
 def _swings(series: Floats, unit: float) -> list[float]:
@@ -151,4 +151,4 @@ def _measure(values: Floats) -> tuple[float, float, float, float, float]:
 
 
 def _last(seconds: int) -> slice:
-    return slice(-seconds * waves.RATE, None)
+    return slice(-seconds * hrv_spectrum.RATE, None)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from streamd.features.heart.aligned_beats import Beats
+from streamd.features.heart.aligned_beats import AlignedBeats
 from streamd.features.heart.statistics import PROFILE, correlation, profiles
 from streamd.methods.kernels import Floats, kernel
 
@@ -25,7 +25,7 @@ _RATE_STEPS = (45, 50, 55, 90, 100, 110)
 SIZE = 2 * _MEASURES * PROFILE + len(_RATE_STEPS) + 14
 
 
-def describe(beats: Beats) -> tuple[Floats, list[float]]:
+def describe(beats: AlignedBeats) -> tuple[Floats, list[float]]:
     """Everything twice: over all intervals, and over those between two clean beats of the usual shape."""
     logs = np.log(beats.intervals / beats.usual)
     sound = beats.alike & beats.calm
@@ -42,7 +42,7 @@ def describe(beats: Beats) -> tuple[Floats, list[float]]:
     return profiles(np.arcsinh(table.reshape(-1, len(logs)) / _RESOLUTION)).ravel(), found
 
 
-def _oddest_beat(beats: Beats) -> list[float]:
+def _oddest_beat(beats: AlignedBeats) -> list[float]:
     """A ventricular beat has another shape, is early and is followed by a pause; an artefact splits an interval."""
     found = np.zeros(8)
     oddness = 1.0 - beats.likeness + 0.5 * beats.size * beats.size

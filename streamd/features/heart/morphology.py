@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamd.features.heart.aligned_beats import CENTRE, QRS_START, QRS_STOP, Beats
+from streamd.features.heart.aligned_beats import CENTRE, QRS_START, QRS_STOP, AlignedBeats
 from streamd.features.heart.statistics import MIDDLE, PROFILE, TINY, median, profiles
 from streamd.methods.kernels import Floats
 
@@ -34,7 +34,7 @@ def _smoothed_without_trend(length: int) -> Floats:
 _P_FILTER = _smoothed_without_trend(_P_WAVE.stop - _P_WAVE.start)
 
 
-def describe(beats: Beats) -> tuple[Floats, Floats, list[float]]:
+def describe(beats: AlignedBeats) -> tuple[Floats, Floats, list[float]]:
     table = np.full((_MEASURES, len(beats.shapes)), np.nan)
     table[_UNLIKE], table[_UNREST], table[_SIZE] = 1.0 - beats.likeness, beats.unrest, beats.size
     t_waves = beats.shapes[beats.alike, _T_WAVE] - beats.typical[_T_WAVE]
@@ -50,7 +50,7 @@ def describe(beats: Beats) -> tuple[Floats, Floats, list[float]]:
     return summary.ravel(), beats.typical[_OUTLINE], found
 
 
-def _p_waves(beats: Beats, table: Floats) -> list[float]:
+def _p_waves(beats: AlignedBeats, table: Floats) -> list[float]:
     """Fills their rows, and gives the typical one.
 
     In sinus rhythm the same wave comes before every beat, ectopy or not; in fibrillation none does.
@@ -67,7 +67,7 @@ def _p_waves(beats: Beats, table: Floats) -> list[float]:
     return list(typical.tolist())
 
 
-def _typical_beat(beats: Beats) -> list[float]:
+def _typical_beat(beats: AlignedBeats) -> list[float]:
     """The width and steepness of the QRS complex, and the height and place of the T wave."""
     typical = beats.typical
     slopes = typical[QRS_START - 2 : QRS_STOP + 4] - typical[QRS_START - 3 : QRS_STOP + 3]

@@ -4,20 +4,18 @@ import math
 
 import numpy as np
 
-from streamd.features.base import Extractor, Feed, Part
-from streamd.features.heart import irregularity as rhythm_timing
-from streamd.features.heart import morphology as rhythm_shape
-from streamd.features.heart import signal_quality as rhythm_quality
-from streamd.features.heart.aligned_beats import Beats, line_up
+from streamd.features.base import ComponentSpec, Extractor, InputSpec
+from streamd.features.heart import irregularity, morphology, signal_quality
+from streamd.features.heart.aligned_beats import AlignedBeats, align_beats
 from streamd.methods.beats import MAINS_ALIAS, RATE, BeatDetector
 from streamd.methods.bow import SlidingHistogram
 from streamd.methods.filters import Filter, high_pass, low_pass
 from streamd.methods.kernels import Floats
 from streamd.methods.resample import Resampler
 from streamd.methods.shapes import shapes
-from streamd.methods.sliding_window import Recent
+from streamd.methods.sliding_window import SlidingWindow
 
-BEAT_FEATURES = rhythm_timing.SIZE + rhythm_shape.SIZE + rhythm_quality.SIZE + 3
+BEAT_FEATURES = irregularity.SIZE + morphology.SIZE + signal_quality.SIZE + 3
 """The histogram follows them."""
 
 _SEGMENT, _STEP = 32, 4
@@ -31,16 +29,16 @@ _FILTER_DELAY, _LEAD = 1, 30
 class RhythmFeatures(Extractor):
     remembers = ("_resampler", "_filter", "_detector", "_signal", "_beats", "_histogram")
 
-    def __init__(self, part: Part, feed: Feed) -> None:
-        if feed.stream_rate is None or feed.model_rate != RATE:
+    def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
+        if given.stream_rate is None or given.model_rate != RATE:
             raise part.damaged(f"needs a sampled signal and a model rate of {RATE:g} Hz")
-        length = max(round(feed.window * RATE), _SEGMENT)
-        self._resampler = Resampler(feed.stream_rate, RATE)
+        length = max(round(given.window * RATE), _SEGMENT)
+        self._resampler = Resampler(given.stream_rate, RATE)
         # The band that hand-held recorders, Holters and slow chest straps have in common.
         self._filter = Filter(high_pass(0.8, RATE), low_pass(32.0, RATE, order=4), MAINS_ALIAS)
         self._detector = BeatDetector(RATE)
-        self._signal = Recent(length)
-        self._beats = Recent(math.ceil(feed.window * _MOST_BEATS_A_SECOND))
+        self._signal = SlidingWindow(length)
+        self._beats = SlidingWindow(math.ceil(given.window * _MOST_BEATS_A_SECOND))
         self._histogram = SlidingHistogram(shapes(_SEGMENT), _SEGMENT, _STEP, length)
 
     def push(self, samples: Floats) -> None:
@@ -56,11 +54,11 @@ class RhythmFeatures(Extractor):
         times = np.concatenate((self._beats.values, self._detector.pending()))
         places = (times - self._detector.elapsed) * RATE + len(signal) + _FILTER_DELAY
         places = places[places > _LEAD]
-        if len(places) < _LEAST_BEATS or len(signal) < rhythm_quality.BLOCK:
+        if len(places) < _LEAST_BEATS or len(signal) < signal_quality.BLOCK:
             return np.full(BEAT_FEATURES + len(counts), np.nan)
         signal = signal / math.sqrt(signal @ signal / len(signal) or 1.0)
-        beats = line_up(signal, places)
-        described = (*rhythm_timing.describe(beats), *rhythm_shape.describe(beats), *rhythm_quality.describe(signal))
+        beats = align_beats(signal, places)
+        described = (*irregularity.describe(beats), *morphology.describe(beats), *signal_quality.describe(signal))
         pause = _longest_pause(signal, places, beats)
         return np.concatenate((*described, pause, np.sqrt(counts / max(counts.sum(), 1))))
 
@@ -69,7 +67,7 @@ class RhythmFeatures(Extractor):
             part.reset()
 
 
-def _longest_pause(signal: Floats, places: Floats, beats: Beats) -> list[float]:
+def _longest_pause(signal: Floats, places: Floats, beats: AlignedBeats) -> list[float]:
     """The longest wait for a beat of some size, in seconds and in usual intervals, and how quiet the signal is then.
 
     In a long pause the detector comes to take noise for beats, so the intervals alone would hide it.

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from streamd.features.base import Extractor, Feed, Part
+from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.features.heart import hrv_epoch as epoch
 from streamd.methods.beats import BeatDetector
 from streamd.methods.kernels import Floats
-from streamd.methods.sliding_window import Recent
+from streamd.methods.sliding_window import SlidingWindow
 from streamd.state import Stateful
 
 _MOST_INTERVALS = 600
@@ -28,9 +28,9 @@ class HeartSleepFeatures(Extractor):
     _last_beat: Floats
     _fresh: int
 
-    def __init__(self, part: Part, feed: Feed) -> None:
-        self._detector = None if feed.stream_rate is None else BeatDetector(feed.stream_rate)
-        self._intervals = Recent(_MOST_INTERVALS)
+    def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
+        self._detector = None if given.stream_rate is None else BeatDetector(given.stream_rate)
+        self._intervals = SlidingWindow(_MOST_INTERVALS)
         self._short = _FadingMean(epoch.LEVEL_COUNT, _SHORT_BASELINE)
         self._long = _FadingMean(epoch.LEVEL_COUNT, _LONG_BASELINE)
         self._spread = _FadingMean(epoch.LEVEL_COUNT, _LONG_BASELINE)

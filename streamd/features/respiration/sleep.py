@@ -6,11 +6,11 @@ Depth enters only as a ratio to the wearer's own recent depth, so gain, offset a
 import numpy as np
 
 from streamd.features import dvv
-from streamd.features.base import Extractor, Feed, Part
+from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.methods.filters import Filter, high_pass, low_pass
 from streamd.methods.kernels import Floats
 from streamd.methods.resample import Resampler
-from streamd.methods.sliding_window import Recent
+from streamd.methods.sliding_window import SlidingWindow
 
 RATE = 4.0
 MIN_RATE = 1.0
@@ -34,18 +34,18 @@ _SIZE = dvv.SUMMARY_SIZE + 9 * len(_SPANS) + 10
 class RespSleepFeatures(Extractor):
     remembers = ("_slowing", "_drift_filter", "_breaths", "_hastening", "_fast_filter", "_wave", "_past_epochs")
 
-    def __init__(self, part: Part, feed: Feed) -> None:
-        if feed.stream_rate is None or feed.model_rate != RATE:
+    def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
+        if given.stream_rate is None or given.model_rate != RATE:
             raise part.damaged(f"needs a sampled signal and a model rate of {RATE:g} Hz")
         # A slow stream's spectra are taken at its own rate: resampling would delay it by up to ten seconds.
-        self._rate = min(max(feed.stream_rate, MIN_RATE), RATE)
-        self._slowing = Resampler(feed.stream_rate, self._rate)
+        self._rate = min(max(given.stream_rate, MIN_RATE), RATE)
+        self._slowing = Resampler(given.stream_rate, self._rate)
         self._drift_filter = Filter(high_pass(0.03, self._rate))
-        self._breaths = Recent(round(_SPANS[-1] * self._rate))
+        self._breaths = SlidingWindow(round(_SPANS[-1] * self._rate))
         self._hastening = Resampler(self._rate, RATE)
         self._fast_filter = Filter(low_pass(0.5, RATE))
-        self._wave = Recent(dvv.WINDOW)
-        self._past_epochs = Recent(_BASELINE_EPOCHS)
+        self._wave = SlidingWindow(dvv.WINDOW)
+        self._past_epochs = SlidingWindow(_BASELINE_EPOCHS)
 
     def push(self, samples: Floats) -> None:
         signal = self._drift_filter.push(self._slowing.push(samples))

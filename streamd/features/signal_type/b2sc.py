@@ -6,7 +6,7 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from streamd.features.base import Feed, Part
+from streamd.features.base import ComponentSpec, InputSpec
 from streamd.features.signal_type.window import TypeWindow, detrended
 from streamd.methods import dtw
 from streamd.methods.kernels import Floats
@@ -45,8 +45,8 @@ class TemplateVotes(TypeWindow):
     `thresholds` holds each scale's λ: a slice that is further than this from every template matches nothing.
     """
 
-    def __init__(self, part: Part, feed: Feed) -> None:
-        super().__init__(part, feed)
+    def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
+        super().__init__(part, given)
         self._library = _library(part)
 
     def describe(self, signal: Floats, rate: float) -> Floats:
@@ -54,7 +54,7 @@ class TemplateVotes(TypeWindow):
 
 
 class Library:
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: ComponentSpec) -> None:
         settings = part.parse(_Settings)
         self._width = len(settings.categories) + 1
         thresholds = part.array("thresholds", len(settings.scales))
@@ -88,7 +88,7 @@ def z_scored(rows: Floats) -> Floats:
     return np.asarray(centred / (np.sqrt(np.vecdot(centred, centred) / rows.shape[-1])[..., None] + 1e-6))
 
 
-def finer_label(part: Part, vector: Floats, label: str) -> str | None:
+def finer_label(part: ComponentSpec, vector: Floats, label: str) -> str | None:
     """The sublabel of `label` with the most votes, where the templates have sublabels. Votes lead the vector."""
     categories = part.settings.get("categories", ())
     votes = {finer: vector[place] for place, (coarse, finer) in enumerate(categories) if coarse == label and finer}

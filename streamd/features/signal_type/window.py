@@ -7,9 +7,9 @@ import numpy as np
 from scipy.fft import dct, idct
 
 from streamd.errors import ModelError
-from streamd.features.base import Extractor, Feed, Part
+from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.methods.kernels import Floats
-from streamd.methods.sliding_window import Recent
+from streamd.methods.sliding_window import SlidingWindow
 
 WINDOW_SECONDS = 10.0
 MODEL_RATE = 100.0
@@ -59,11 +59,11 @@ class TypeWindow(Extractor):
 
     remembers = ("_recent",)
 
-    def __init__(self, part: Part, feed: Feed) -> None:
-        if feed.stream_rate is None:
+    def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
+        if given.stream_rate is None:
             raise ModelError("A type model needs a sampled signal, but was given beat intervals.")
-        self._rate = feed.stream_rate
-        self._recent = Recent(max(1, round(typing_window(self._rate) * self._rate)))
+        self._rate = given.stream_rate
+        self._recent = SlidingWindow(max(1, round(typing_window(self._rate) * self._rate)))
 
     def push(self, samples: Floats) -> None:
         self._recent.push(samples)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from streamd.errors import ModelError
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.methods.kernels import Floats
 
 MAX_LABELS = 10_000
@@ -13,7 +13,7 @@ MAX_LABELS = 10_000
 
 class Classifier(ABC):
     @abstractmethod
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: ComponentSpec) -> None:
         """Raises ModelError where the arrays do not fit together: they come from a user's file."""
 
     @abstractmethod

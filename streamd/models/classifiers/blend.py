@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.methods.kernels import Floats
 from streamd.models.classifiers.base import Classifier, log_shares, softmax
 from streamd.models.classifiers.registry import build_classifier
@@ -31,7 +31,7 @@ class Blend(Classifier):
     The product of one member is temperature scaling. A member's arrays are named `<its number>/<name>`.
     """
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: ComponentSpec) -> None:
         settings = part.parse(_Settings)
         self._geometric = settings.geometric
         self._members = [
@@ -47,7 +47,7 @@ class Blend(Classifier):
         return mixed / sum(weight for weight, _ in opinions)
 
 
-def _member_part(part: Part, number: int, member: _Member) -> Part:
+def _member_part(part: ComponentSpec, number: int, member: _Member) -> ComponentSpec:
     prefix = f"{number}/"
     arrays = {name.removeprefix(prefix): array for name, array in part.arrays.items() if name.startswith(prefix)}
-    return Part(member.name, member.settings, arrays)
+    return ComponentSpec(member.name, member.settings, arrays)

@@ -3,7 +3,7 @@
 import msgspec
 import numpy as np
 
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.methods.kernels import Floats
 from streamd.models.classifiers.base import Classifier, checked_vectors, softmax
 
@@ -15,7 +15,7 @@ class _Settings(msgspec.Struct):
 class KernelMachine(Classifier):
     """The Gaussian kernel. References are stored centred and scaled, and a missing feature takes its mean."""
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: ComponentSpec) -> None:
         self._mean = part.array("mean", None)
         self._scale = part.parse(_Settings).scale
         self._references = part.array("references", None, len(self._mean))

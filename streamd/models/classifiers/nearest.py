@@ -5,7 +5,7 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.methods import tfsa
 from streamd.methods.distances import DISTANCES
 from streamd.methods.kernels import Floats
@@ -23,7 +23,7 @@ class _Settings(msgspec.Struct):
 class NearestNeighbour(Classifier):
     """A label's share is inverse to the distance of its nearest reference, so the nearest of all wins."""
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: ComponentSpec) -> None:
         settings = part.parse(_Settings)
         if settings.distance not in _DISTANCES:
             raise part.damaged(f"names the unknown distance {settings.distance!r:.50}")

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import msgspec
 import numpy as np
 
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.methods.kernels import Floats
 from streamd.models.classifiers.base import Classifier, checked_vectors, softmax
 
@@ -18,7 +18,7 @@ class _Settings(msgspec.Struct):
 class Network(Classifier):
     """Scaling and PCA are folded into the first layer. A missing feature takes its mean."""
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: ComponentSpec) -> None:
         settings = part.parse(_Settings)
         self._tanh = settings.activation == "tanh"
         self._mean = part.array("mean", None)

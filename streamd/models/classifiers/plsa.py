@@ -1,15 +1,15 @@
 """Folds word counts into a hierarchical pLSA."""
 
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.methods import plsa
 from streamd.methods.kernels import Floats
 from streamd.models.classifiers.base import Classifier, checked_vectors
 
 
-class Topics(Classifier):
+class PlsaClusters(Classifier):
     """`local` is [channels, topics, words], and `clusters` is [clusters, channels × topics]."""
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: ComponentSpec) -> None:
         self._local = part.array("local", None, None, None)
         self._clusters = part.array("clusters", None, self._local.shape[0] * self._local.shape[1])
         if not all(chances.min() >= 0 and chances.max() <= 1 for chances in (self._local, self._clusters)):

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.methods.kernels import Floats
 from streamd.models.classifiers.base import checked_vectors
 from streamd.models.classifiers.blend import Blend
 
 
 class ProjectedBlend(Blend):
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: ComponentSpec) -> None:
         super().__init__(part)
         self._mean = part.array("mean", None)
         self._axes = part.array("axes", len(self._mean), None)

@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from streamd.errors import ModelError
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.models.classifiers.base import Classifier
 
 _CLASSIFIERS = {
@@ -14,11 +14,11 @@ _CLASSIFIERS = {
     "blend": "blend:Blend",
     "projected": "projected:ProjectedBlend",
     "votes": "votes:Votes",
-    "topics": "plsa:Topics",
+    "topics": "plsa:PlsaClusters",
 }
 
 
-def build_classifier(part: Part) -> Classifier:
+def build_classifier(part: ComponentSpec) -> Classifier:
     if part.name not in _CLASSIFIERS:
         raise ModelError(
             f"The model uses the unknown classifier {part.name[:50]!r}. Upgrade streamd, or train it again."

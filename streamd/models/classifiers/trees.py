@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.methods.kernels import Floats, kernel
 from streamd.models.classifiers.base import Classifier, checked_vectors, softmax
 
@@ -25,7 +25,7 @@ class BoostedTrees(Classifier):
     `values` holds a split's threshold or a leaf's score, and each tree adds to the score of one label.
     """
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: ComponentSpec) -> None:
         self._width = part.parse(_Settings).width
         self._baseline = part.array("baseline", None)
         values = part.array("values", None)

@@ -5,7 +5,7 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.methods.kernels import Floats
 from streamd.models.classifiers.base import Classifier, checked_vectors
 
@@ -20,7 +20,7 @@ class _Settings(msgspec.Struct):
 class Votes(Classifier):
     """Each column is a category's share of the votes, and goes to the label that `labels` gives for it."""
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: ComponentSpec) -> None:
         self._count = part.parse(_Settings).labels
         self._labels = part.array("labels", None, dtype=np.int32)
         if len(self._labels) > 10_000 or self._labels.min() < 0 or self._labels.max() >= self._count:

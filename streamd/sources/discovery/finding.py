@@ -8,7 +8,7 @@ from streamd.sources.payloads.guess import as_toml
 
 
 @dataclass(frozen=True)
-class Finding:
+class Discovery:
     name: str
     """A topic or an outlet."""
     summary: str
@@ -16,7 +16,7 @@ class Finding:
     """The keys of a route or an outlet rule. None marks one that the user has to fill in."""
 
 
-def as_configuration(table: str, keys: dict[str, Any], entries: str, findings: Sequence[Finding]) -> str:
+def as_configuration(table: str, keys: dict[str, Any], entries: str, findings: Sequence[Discovery]) -> str:
     """TOML that is ready to be saved, with the findings as comments."""
     lines = [f"[{table}]", *_assignments(keys)]
     if not findings:

@@ -7,7 +7,7 @@ import math
 from dataclasses import asdict
 
 from streamd.errors import ArgumentError
-from streamd.sources.discovery.finding import Finding, as_configuration
+from streamd.sources.discovery.finding import Discovery, as_configuration
 from streamd.sources.discovery.outlets import find_outlets
 from streamd.sources.discovery.traffic import find_topics
 from streamd.sources.settings import LslSettings, MqttSettings
@@ -36,5 +36,5 @@ async def survey(
     return "\n".join(sections).rstrip()
 
 
-async def _nothing() -> list[Finding]:
+async def _nothing() -> list[Discovery]:
     return []

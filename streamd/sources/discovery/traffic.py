@@ -12,10 +12,10 @@ import numpy as np
 from streamd.errors import PayloadError
 from streamd.limits import Limits
 from streamd.signals import type_from_name
-from streamd.sources.discovery.finding import Finding
+from streamd.sources.discovery.finding import Discovery
 from streamd.sources.payloads.guess import Guess, guess
 from streamd.sources.payloads.registry import DECODERS
-from streamd.sources.routing import Router
+from streamd.sources.routing import MessageRouter
 from streamd.sources.settings import MqttSettings, Route
 from streamd.transport.mqtt import Connection, Session, run_connected
 from streamd.transport.topics import decode_level, is_our_output
@@ -60,8 +60,8 @@ class _Traffic:
         return usual if abs(usual - measured) < 0.03 * usual else float(f"{measured:.3g}")
 
 
-async def find_topics(settings: MqttSettings, topic_filter: str, seconds: float) -> list[Finding]:
-    router = Router(settings, Limits())
+async def find_topics(settings: MqttSettings, topic_filter: str, seconds: float) -> list[Discovery]:
+    router = MessageRouter(settings, Limits())
     seen: dict[str, _Traffic] = {}
 
     def note(topic: str, payload: bytes, retained: bool) -> None:
@@ -79,7 +79,7 @@ async def find_topics(settings: MqttSettings, topic_filter: str, seconds: float)
     return _findings(seen)
 
 
-def _first_look(router: Router, topic: str, payload: bytes, messages: int) -> _Traffic:
+def _first_look(router: MessageRouter, topic: str, payload: bytes, messages: int) -> _Traffic:
     try:
         chunks = router.chunks(topic, payload)
     except PayloadError as error:
@@ -88,7 +88,7 @@ def _first_look(router: Router, topic: str, payload: bytes, messages: int) -> _T
     return _Traffic(guess(payload), f"followed as {names}" if chunks else None, bool(chunks), messages)
 
 
-def _findings(seen: dict[str, _Traffic]) -> list[Finding]:
+def _findings(seen: dict[str, _Traffic]) -> list[Discovery]:
     shapes = {topic: _shape(topic, traffic) for topic, traffic in seen.items()}
     # Topics of one shape that differ in one level are taken for one kind of device on several people.
     siblings = Counter((pattern, repr(shape)) for topic, shape in shapes.items() for pattern in _patterns(topic))
@@ -96,12 +96,12 @@ def _findings(seen: dict[str, _Traffic]) -> list[Finding]:
     for topic, traffic in seen.items():
         summary = f"{traffic.messages} message{'s' * (traffic.messages != 1)}; {traffic.verdict or traffic.guess.found}"
         if not (shape := shapes[topic]):
-            findings.append(Finding(topic, summary))
+            findings.append(Discovery(topic, summary))
             continue
         shared = next((pattern for pattern in _patterns(topic) if siblings[pattern, repr(shape)] > 1), None)
         if shape.get("rate"):
             summary += "; the rate is measured, so check it against the device's"
-        findings.append(Finding(topic, summary, ({"topic": shared} if shared else _alone(topic)) | shape))
+        findings.append(Discovery(topic, summary, ({"topic": shared} if shared else _alone(topic)) | shape))
     return sorted(findings, key=lambda finding: (finding.suggestion.get("topic", ""), finding.name))
 
 

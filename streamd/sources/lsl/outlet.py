@@ -13,7 +13,7 @@ from streamd.sources.settings import Labels, LslSettings, OutletRule
 _STRING_FORMAT = 3
 
 
-class Channel(NamedTuple):
+class OutletChannel(NamedTuple):
     label: str | None = None
     type: str | None = None
     unit: str | None = None
@@ -58,9 +58,9 @@ class Outlet:
         if not self.numeric:
             raise NotASignalError("it sends strings")
 
-    def stream(self, described: Sequence[Channel], rule: OutletRule) -> tuple[Stream, slice]:
+    def stream(self, described: Sequence[OutletChannel], rule: OutletRule) -> tuple[Stream, slice]:
         """The stream, and the outlet's columns that belong to it. Raises NotASignalError or ArgumentError."""
-        channels = [*described[: self.width], *[Channel()] * (self.width - len(described))]
+        channels = [*described[: self.width], *[OutletChannel()] * (self.width - len(described))]
         labels = self._for_each(rule.channels, "channels") or [channel.label for channel in channels]
         channels = [channel._replace(label=label) for channel, label in zip(channels, labels, strict=True)]
         types = self._for_each(rule.types, "types") or self._types(channels)
@@ -75,7 +75,7 @@ class Outlet:
         units = [channel.unit for channel in channels]
         return Stream(subject, device, self.rate, labels[columns], types[columns], units[columns]), columns
 
-    def _types(self, channels: Sequence[Channel]) -> list[str | None]:
+    def _types(self, channels: Sequence[OutletChannel]) -> list[str | None]:
         overall = _implied(self.type)
         types = []
         for channel in channels:
@@ -99,12 +99,12 @@ class Outlet:
         return list(given or ())
 
 
-def described_channels(full_info: Any) -> Iterator[Channel]:
+def described_channels(full_info: Any) -> Iterator[OutletChannel]:
     """The channels of an inlet's full info. The short info that a resolver gives has none."""
     node = full_info.desc().child("channels").child("channel")
     while not node.empty():
-        label, signal_type, unit = (node.child_value(key).strip() or None for key in Channel._fields)
-        yield Channel(label or node.child_value("name").strip() or None, signal_type, unit)
+        label, signal_type, unit = (node.child_value(key).strip() or None for key in OutletChannel._fields)
+        yield OutletChannel(label or node.child_value("name").strip() or None, signal_type, unit)
         node = node.next_sibling("channel")
 
 

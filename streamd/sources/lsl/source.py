@@ -14,7 +14,7 @@ from streamd.limits import Limits
 from streamd.sources.base import Intake
 from streamd.sources.lsl.inlet import Inlet
 from streamd.sources.lsl.outlet import NotASignalError, Outlet
-from streamd.sources.lsl.stream_names import Names
+from streamd.sources.lsl.stream_names import StreamNames
 from streamd.sources.settings import LslSettings
 from streamd.transport import lsl
 
@@ -47,7 +47,7 @@ class LslSource:
 
     async def run(self, intake: Intake) -> None:
         stop = threading.Event()
-        follower = _Follower(self._pylsl, lambda: self._configuration, intake)
+        follower = _InletPoller(self._pylsl, lambda: self._configuration, intake)
         thread = ThreadPoolExecutor(1, "lsl")
         following = asyncio.get_running_loop().run_in_executor(thread, follower.run, stop)
         intake.set_up(self.name, True)
@@ -59,12 +59,12 @@ class LslSource:
             await asyncio.to_thread(thread.shutdown)
 
 
-class _Follower:
+class _InletPoller:
     def __init__(self, pylsl: Any, configuration: Callable[[], tuple[LslSettings, Limits]], intake: Intake) -> None:
         self._pylsl, self._configuration, self._intake = pylsl, configuration, intake
         self._settings, self._limits = configuration()
         self._resolver = pylsl.ContinuousResolver()
-        self._names = Names(self._limits.streams)
+        self._names = StreamNames(self._limits.streams)
         self._inlets: dict[str, Inlet] = {}
         self._not_before: dict[str, float] = {}
         self._closers = ThreadPoolExecutor(64, "lsl-close")

@@ -11,7 +11,7 @@ from streamd.sources.lsl.inlet import Inlet
 DEAD_AFTER = 2.0
 
 
-class Names:
+class StreamNames:
     """A name is claimed with the first samples, so an outlet that is advertised but dead never holds one."""
 
     def __init__(self, remembered: int) -> None:

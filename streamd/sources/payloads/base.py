@@ -23,7 +23,7 @@ class ShapeError(PayloadError):
 
 
 @dataclass(slots=True)
-class Reading:
+class DecodedSamples:
     """One stream's part of a message. What it leaves out comes from the route."""
 
     samples: Values
@@ -40,7 +40,7 @@ class Reading:
     """What the payload gives for the placeholders in the route's subject and device."""
 
 
-Decoder = Callable[[bytes, Route, Limits], list[Reading]]
+Decoder = Callable[[bytes, Route, Limits], list[DecodedSamples]]
 
 
 def as_table(rows: Sequence[Any], limits: Limits) -> Values:

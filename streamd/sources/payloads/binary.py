@@ -5,12 +5,12 @@ import numpy as np
 from streamd.errors import PayloadError
 from streamd.limits import Limits
 from streamd.recordings.recording import Values
-from streamd.sources.payloads.base import Reading
+from streamd.sources.payloads.base import DecodedSamples
 from streamd.sources.settings import DTYPES, Route
 
 
-def decode(payload: bytes, route: Route, limits: Limits) -> list[Reading]:
-    return [Reading(unpack(memoryview(payload)[route.header_bytes :], route.dtype, limits))]
+def decode(payload: bytes, route: Route, limits: Limits) -> list[DecodedSamples]:
+    return [DecodedSamples(unpack(memoryview(payload)[route.header_bytes :], route.dtype, limits))]
 
 
 def unpack(block: memoryview, dtype: str | None, limits: Limits) -> Values:

@@ -8,12 +8,12 @@ import numpy as np
 
 from streamd.limits import Limits
 from streamd.recordings.recording import Values
-from streamd.sources.payloads.base import Reading, Rows, ShapeError, as_table, ragged
+from streamd.sources.payloads.base import DecodedSamples, Rows, ShapeError, as_table, ragged
 from streamd.sources.payloads.json_text import parse_document
 from streamd.sources.settings import UNITS_PER_SECOND, Route
 
 
-def decode(payload: bytes, route: Route, limits: Limits) -> list[Reading]:
+def decode(payload: bytes, route: Route, limits: Limits) -> list[DecodedSamples]:
     document = parse_document(payload, limits)
     if document in ({}, []):
         return []  # Some firmware sends these when it has nothing to say.
@@ -24,7 +24,7 @@ def decode(payload: bytes, route: Route, limits: Limits) -> list[Reading]:
     samples = np.hstack(columns)
     if not len(samples):
         return []
-    reading = Reading(samples, fields={name: _name(document, name) for name in route.payload_fields})
+    reading = DecodedSamples(samples, fields={name: _name(document, name) for name in route.payload_fields})
     if samples.shape[1] == len(paths) > 1 and not route.channels:
         reading.channels = paths
     if route.index:

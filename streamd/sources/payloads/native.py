@@ -16,7 +16,7 @@ from streamd.limits import MIB, Limits
 from streamd.recordings.recording import Values
 from streamd.signals import SIGNAL_TYPES
 from streamd.sources.payloads import binary, json_text
-from streamd.sources.payloads.base import Names, Reading, Rows, ShapeError, as_table, ragged
+from streamd.sources.payloads.base import DecodedSamples, Names, Rows, ShapeError, as_table, ragged
 from streamd.sources.settings import Route
 
 SLICE_BYTES = 1 << 17
@@ -53,7 +53,7 @@ _JSON_ROWS = msgspec.json.Decoder(Rows | bytes, strict=False)
 _MSGPACK_ROWS = msgspec.msgpack.Decoder(Rows | memoryview, strict=False)
 
 
-def decode(payload: bytes, route: Route, limits: Limits) -> list[Reading]:
+def decode(payload: bytes, route: Route, limits: Limits) -> list[DecodedSamples]:
     parts: Iterable[Rows | bytes | memoryview]
     if _JSON_MAP.match(payload):
         message = _envelope(len(payload), lambda kind: json_text.parse(payload, _JSON[kind], limits))
@@ -72,7 +72,7 @@ def decode(payload: bytes, route: Route, limits: Limits) -> list[Reading]:
     # Gateways also use "type" for the kind of message.
     types = message.types or next((known for known in SIGNAL_TYPES if known == message.type), None)
     time = message.time and _in_seconds(message.time)
-    return [Reading(samples, message.rate, channels, types, message.units, message.scale, message.index, time)]
+    return [DecodedSamples(samples, message.rate, channels, types, message.units, message.scale, message.index, time)]
 
 
 def _in_seconds(time: float) -> float:

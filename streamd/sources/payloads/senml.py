@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from streamd.limits import Limits
-from streamd.sources.payloads.base import Reading, ShapeError, ragged
+from streamd.sources.payloads.base import DecodedSamples, ShapeError, ragged
 from streamd.sources.payloads.json_text import parse_document
 from streamd.sources.settings import Route
 
@@ -37,7 +37,7 @@ class Measurement(NamedTuple):
     unit: str | None
 
 
-def decode(payload: bytes, route: Route, limits: Limits) -> list[Reading]:
+def decode(payload: bytes, route: Route, limits: Limits) -> list[DecodedSamples]:
     names = route.value_paths
     series: dict[str, dict[str, list[Measurement]]] = defaultdict(lambda: {name: [] for name in names})
     pack = parse_document(payload, limits)
@@ -69,14 +69,14 @@ def measurements(pack: object, limits: Limits) -> Iterator[Measurement]:
             yield Measurement(parts[1] or "", parts[2], base_time + record.t, value, record.u or base_unit)
 
 
-def _reading(base: str, columns: list[list[Measurement]], route: Route) -> Reading:
+def _reading(base: str, columns: list[list[Measurement]], route: Route) -> DecodedSamples:
     if len({len(column) for column in columns}) > 1:
         raise ragged()
     for column in columns:
         column.sort(key=lambda measurement: measurement.time)
     samples = np.hstack([np.array([[measurement.value] for measurement in column], np.float64) for column in columns])
     times = np.array([measurement.time for measurement in columns[0]])
-    return Reading(
+    return DecodedSamples(
         samples,
         channels=route.channels or tuple(column[0].name for column in columns),
         units=route.units or tuple(column[0].unit for column in columns),

@@ -13,7 +13,7 @@ from streamd.methods.kernels import Floats
 from streamd.recordings.reading import open_recording
 from streamd.recordings.recording import Track
 from streamd.signals import Chunk, Stream
-from streamd.training.data.labels import Row
+from streamd.training.data.labels import LabelRow
 
 _CHUNK_SECONDS = 600.0
 # A scorer's last epoch often runs past the last sample.
@@ -22,7 +22,7 @@ _RATE_ADVICE = "in a rate column of the labels file, or name the channel and use
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class CorpusChannel:
     path: Path
     name: str
     signal_type: str | None
@@ -77,10 +77,10 @@ class Corpus:
         if noise_snr is not None and not -100 <= noise_snr <= 200:
             raise ArgumentError(f"--noise-snr is {noise_snr:g}. Give decibels, from -100 to 200.")
         self._type, self._noise_snr, self._strict = signal_type, noise_snr, strict
-        self._chosen: dict[tuple[Path, str | None, float | None], list[Channel]] = {}
-        self._known: dict[tuple[Path, str, str, float | None], Channel] = {}
+        self._chosen: dict[tuple[Path, str | None, float | None], list[CorpusChannel]] = {}
+        self._known: dict[tuple[Path, str, str, float | None], CorpusChannel] = {}
 
-    def channels(self, row: Row) -> list[Channel]:
+    def channels(self, row: LabelRow) -> list[CorpusChannel]:
         key = (row.path, row.channel, row.rate)
         if key not in self._chosen:
             self._chosen[key] = [
@@ -96,7 +96,7 @@ class Corpus:
             )
         return channels
 
-    def _open(self, row: Row) -> list[Channel]:
+    def _open(self, row: LabelRow) -> list[CorpusChannel]:
         try:
             recording = open_recording(
                 row.path,
@@ -108,14 +108,16 @@ class Corpus:
             raise row.error(str(error).replace("with --rate HZ, or use --type rr", _RATE_ADVICE)) from None
         return [channel for track in recording.tracks for channel in self._split(row.path, track)]
 
-    def _split(self, path: Path, track: Track) -> Iterator[Channel]:
+    def _split(self, path: Path, track: Track) -> Iterator[CorpusChannel]:
         stream, width = track.stream, len(track.columns)
         described = zip(track.columns, stream.channel_names(width), stream.channel_types(width), strict=True)
         for column, name, signal_type in described:
             alone = Stream(stream.subject, stream.device, stream.rate, [name], [signal_type])
-            yield Channel(path, name, signal_type, replace(track, stream=alone, columns=(column,)), self._noise_snr)
+            yield CorpusChannel(
+                path, name, signal_type, replace(track, stream=alone, columns=(column,)), self._noise_snr
+            )
 
-    def _of_type(self, row: Row, channels: list[Channel]) -> list[Channel]:
+    def _of_type(self, row: LabelRow, channels: list[CorpusChannel]) -> list[CorpusChannel]:
         if self._type is None:
             return channels
         # Heartbeats come as an ECG or as intervals, and a sleep model serves both.

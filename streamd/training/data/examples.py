@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamd.features.base import Extractor, Feed, Part
+from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.features.registry import build_extractor
 from streamd.methods.kernels import Floats
 from streamd.models.checks import MAX_WINDOW_SAMPLES
-from streamd.training.data.corpus import Channel
-from streamd.training.data.labels import Row
+from streamd.training.data.corpus import CorpusChannel
+from streamd.training.data.labels import LabelRow
 
 _LONGEST_HOP = 10.0
 
@@ -19,8 +19,8 @@ _LONGEST_HOP = 10.0
 class Example:
     """Hashed by identity. The examples of one row always share a fold."""
 
-    row: Row
-    channel: Channel
+    row: LabelRow
+    channel: CorpusChannel
     start: float
     end: float
     label: str
@@ -38,13 +38,13 @@ class Window(Example):
     def seconds(self) -> float:
         return len(self.samples) / self.rate
 
-    def extractor(self, features: Part, model_rate: float) -> Extractor:
+    def extractor(self, features: ComponentSpec, model_rate: float) -> Extractor:
         """The live extractor, once it has been given this window and nothing else."""
-        extractor = build_extractor(features, Feed(self.rate, model_rate, self.seconds))
+        extractor = build_extractor(features, InputSpec(self.rate, model_rate, self.seconds))
         extractor.push(self.samples)
         return extractor
 
-    def vector(self, features: Part, model_rate: float) -> Floats:
+    def vector(self, features: ComponentSpec, model_rate: float) -> Floats:
         return self.extractor(features, model_rate).vector()
 
 

@@ -12,7 +12,7 @@ from streamd.training.data.folds import Indices, assign_folds, unit_numbers
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class FeatureTable:
     x: Floats
     y: Indices
     """Places in `labels`, not all of which need occur."""
@@ -29,7 +29,7 @@ class Table:
         *,
         labels: Sequence[str] | None = None,
         order: Sequence[str] | None = None,
-    ) -> "Table":
+    ) -> "FeatureTable":
         """One row for each example. `labels` replaces the examples' own, and `order` their alphabetical order."""
         names = [example.label for example in examples] if labels is None else labels
         places = {name: place for place, name in enumerate(order or sorted(set(names)))}
@@ -41,18 +41,18 @@ class Table:
             unit_numbers(examples),
         )
 
-    def take(self, rows: Indices | NDArray[np.bool_]) -> "Table":
-        return Table(self.x[rows], self.y[rows], self.labels, self.weights[rows], self.units[rows])
+    def take(self, rows: Indices | NDArray[np.bool_]) -> "FeatureTable":
+        return FeatureTable(self.x[rows], self.y[rows], self.labels, self.weights[rows], self.units[rows])
 
-    def columns(self, first: int, stop: int) -> "Table":
+    def columns(self, first: int, stop: int) -> "FeatureTable":
         return replace(self, x=self.x[:, first:stop])
 
-    def balanced(self) -> "Table":
+    def balanced(self) -> "FeatureTable":
         """Gives every label the same total weight, and a row the mean weight 1."""
         weights = self.weights / np.bincount(self.y, self.weights)[self.y]
         return replace(self, weights=weights / weights.mean())
 
-    def half_balanced(self) -> "Table":
+    def half_balanced(self) -> "FeatureTable":
         """Weights the rarer labels halfway towards the others, and keeps the total weight."""
         weights = np.sqrt(self.weights * self.balanced().weights)
         return replace(self, weights=weights * self.weights.sum() / weights.sum())

@@ -35,7 +35,7 @@ _NOTES = ("date", "race", "state", "status", "gender")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Row:
+class LabelRow:
     where: str
     """The file and line, for messages."""
     path: Path
@@ -51,12 +51,12 @@ class Row:
         return LabelsError(f"{self.where}: {message}")
 
 
-def read_labels(path: str | Path) -> list[Row]:
+def read_labels(path: str | Path) -> list[LabelRow]:
     """A line that names a hypnogram gives one row for each stretch of one stage."""
     source = Path(path)
     header, lines = _split_at_header(source, text.read_rows(source, LabelsError))
     columns = _columns(f"{source}, line {header.line}", header.cells)
-    rows: list[Row] = []
+    rows: list[LabelRow] = []
     parser = _LineParser(source.parent)
     for line in lines:
         where = f"{source}, line {line.line}"
@@ -75,7 +75,7 @@ def read_labels(path: str | Path) -> list[Row]:
     return _nights_as_groups(rows) if "hypnogram" in columns else rows
 
 
-def _nights_as_groups(rows: list[Row]) -> list[Row]:
+def _nights_as_groups(rows: list[LabelRow]) -> list[LabelRow]:
     """Where no group is given, each recording is one: else a night's stretches would be tested against each other."""
     paths = list(dict.fromkeys(row.path for row in rows))
     if len(paths) < 2 or any(row.group for row in rows):
@@ -124,10 +124,10 @@ class _LineParser:
         self._spellings: dict[tuple[str, str], str] = {}
         self._decimal_marks: set[str] = set()
 
-    def rows(self, where: str, cells: dict[str, str]) -> Iterator[Row]:
+    def rows(self, where: str, cells: dict[str, str]) -> Iterator[LabelRow]:
         if "path" not in cells:
             raise ValueError("the path is empty. Name the recording on every line.")
-        row = Row(
+        row = LabelRow(
             where=where,
             path=self._file(cells["path"]),
             label=self._name(cells, "label") or "",
@@ -200,7 +200,7 @@ def _entry_like(folder: Path, name: str, given: str) -> Path:
     return folder / alike[0]
 
 
-def _stage_rows(row: Row, hypnogram: Path) -> Iterator[Row]:
+def _stage_rows(row: LabelRow, hypnogram: Path) -> Iterator[LabelRow]:
     recording = open_recording(row.path, rate=row.rate, channels=[row.channel] if row.channel else ())
     duration = max(track.duration for track in recording.tracks)
     for stage in read_hypnogram(hypnogram, recording.start, duration):

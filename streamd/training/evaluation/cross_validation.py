@@ -10,7 +10,7 @@ from streamd.models.model import Model
 from streamd.training.data.corpus import Corpus
 from streamd.training.data.examples import Answer, Example
 from streamd.training.data.folds import Indices, assign_folds, numbered, unit_numbers
-from streamd.training.data.labels import Row
+from streamd.training.data.labels import LabelRow
 from streamd.training.progress import say
 from streamd.training.recipes.base import Recipe
 from streamd.training.tasks.base import Task
@@ -30,7 +30,7 @@ class Evaluation:
 
 
 def cross_validate(
-    recipe: Recipe[Any, Any], rows: Sequence[Row], folds: int | None = None, noise_snr: float | None = None
+    recipe: Recipe[Any, Any], rows: Sequence[LabelRow], folds: int | None = None, noise_snr: float | None = None
 ) -> Evaluation:
     """By default each group is left out in turn, if they are few; otherwise there are five folds."""
     if folds is not None and folds < 2:
@@ -63,7 +63,7 @@ def cross_validate(
 
 
 def score_model(
-    model: Model, rows: Sequence[Row], renames: Mapping[str, str] | None = None, noise_snr: float | None = None
+    model: Model, rows: Sequence[LabelRow], renames: Mapping[str, str] | None = None, noise_snr: float | None = None
 ) -> Evaluation:
     """`renames` turns the model's answers into the labels file's words."""
     task = build_task(model.task)
@@ -94,7 +94,9 @@ def parse_renames(pairs: Iterable[str]) -> dict[str, str]:
     return renames
 
 
-def training_examples(recipe: Recipe[Any, Any], rows: Sequence[Row], noise_snr: float | None = None) -> list[Example]:
+def training_examples(
+    recipe: Recipe[Any, Any], rows: Sequence[LabelRow], noise_snr: float | None = None
+) -> list[Example]:
     task = build_task(recipe.task)
     examples = task.examples(rows, Corpus(recipe.settings.type, noise_snr))
     if task.supervised and (reserved := [one.row for one in examples if one.label.casefold() == UNKNOWN]):

@@ -11,7 +11,7 @@ from streamd.events import UNKNOWN
 from streamd.reports.figures import BLUE, ORANGE, figure
 from streamd.reports.page import Html, heading, paragraph, table, write_page
 from streamd.training.data.examples import Answer
-from streamd.training.evaluation import score_tables as summary
+from streamd.training.evaluation import score_tables
 from streamd.training.evaluation.cross_validation import Evaluation
 
 if TYPE_CHECKING:
@@ -27,12 +27,12 @@ def write_report(path: Path, evaluation: Evaluation, description: str) -> None:
 
 def _blocks(evaluation: Evaluation) -> Iterator[Html]:
     scores = evaluation.scores
-    for make in (summary.overall, summary.confusion, summary.by_label, summary.by_group):
+    for make in (score_tables.overall, score_tables.confusion, score_tables.by_label, score_tables.by_group):
         listing = make(scores)
         if not listing.rows:
             continue
         yield heading(listing.title)
-        if make is summary.confusion and len(listing.header) <= _MOST_LABELS_DRAWN:
+        if make is score_tables.confusion and len(listing.header) <= _MOST_LABELS_DRAWN:
             side = min(9.0, 2.2 + 0.5 * len(listing.header))
             caption = "Each row is a true label, shaded by the share of it that got each answer."
             yield figure(partial(_draw_confusion, scores["confusion"]), caption, width=side + 0.5, height=side)

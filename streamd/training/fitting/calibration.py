@@ -6,26 +6,26 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.methods.kernels import Floats
 from streamd.models.classifiers.base import log_shares
 from streamd.models.classifiers.registry import build_classifier
-from streamd.training.data.feature_table import Table
+from streamd.training.data.feature_table import FeatureTable
 from streamd.training.data.folds import Indices
 from streamd.training.fitting.classifiers import blend
 
-Fit = Callable[[Table], Part]
+Fit = Callable[[FeatureTable], ComponentSpec]
 
 _POWER_RANGE = (0.05, 200.0)
 
 
-def calibrated(fit: Fit, table: Table, folds: int = 3) -> Part:
+def calibrated(fit: Fit, table: FeatureTable, folds: int = 3) -> ComponentSpec:
     """Fits on the whole table, and scales the confidence to suit rows that were held out."""
     probabilities = held_out(fit, table, folds)
     return sharpened(fit(table), best_sharpness(probabilities, table.y, table.weights))
 
 
-def held_out(fit: Fit, table: Table, folds: int = 3) -> Floats:
+def held_out(fit: Fit, table: FeatureTable, folds: int = 3) -> Floats:
     """Each row's probabilities from a classifier that has not seen its unit. NaN where none has seen its label."""
     probabilities = np.full((len(table.y), len(table.labels)), np.nan)
     for test in table.inner_folds(folds):
@@ -61,5 +61,5 @@ def best_powers(opinions: Sequence[Floats], y: Indices, weights: Floats | None =
     return [round(float(power), 3) for power in best.x]
 
 
-def sharpened(classifier: Part, sharpness: float) -> Part:
+def sharpened(classifier: ComponentSpec, sharpness: float) -> ComponentSpec:
     return blend([(classifier, sharpness, None)], geometric=True)

@@ -8,17 +8,17 @@ import numpy as np
 from scipy.linalg import solve
 
 from streamd.extras import require
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.methods.kernels import Floats
 from streamd.models.classifiers.trees import LEAF
-from streamd.training.data.feature_table import Table
+from streamd.training.data.feature_table import FeatureTable
 from streamd.training.fitting.metric_learning import squared_distances
 
 # The score of a label that no training row has.
 _NEVER = -30.0
 
 
-def fit_trees(table: Table, *, seed: int = 0, **options: Any) -> Part:
+def fit_trees(table: FeatureTable, *, seed: int = 0, **options: Any) -> ComponentSpec:
     """`options` are those of HistGradientBoostingClassifier."""
     present = np.unique(table.y)
     if len(present) < 2:
@@ -44,11 +44,11 @@ def fit_trees(table: Table, *, seed: int = 0, **options: Any) -> Part:
         "skips": np.where(leaf, 0, nodes["right"] - places).astype(np.int32),
         "missing_left": nodes["missing_go_to_left"].astype(np.uint8),
     }
-    return Part("trees", {"width": x.shape[1]}, arrays)
+    return ComponentSpec("trees", {"width": x.shape[1]}, arrays)
 
 
 def fit_network(
-    table: Table,
+    table: FeatureTable,
     *,
     hidden: Sequence[int] = (),
     components: int | None = None,
@@ -56,7 +56,7 @@ def fit_network(
     activation: Literal["relu", "tanh"] = "relu",
     seed: int = 0,
     **options: Any,
-) -> Part:
+) -> ComponentSpec:
     """Standardises, keeps the first principal `components` if asked, and fits with an L2 `penalty`.
 
     `options` are those of MLPClassifier or, with no hidden layer, of LogisticRegression.
@@ -90,20 +90,20 @@ def fit_network(
     return _network(mean, weights, biases, activation)
 
 
-def fit_constant(table: Table) -> Part:
+def fit_constant(table: FeatureTable) -> ComponentSpec:
     """Answers with the labels' frequencies, whatever the features."""
     shares = np.bincount(table.y, table.weights, len(table.labels)) / table.weights.sum()
     width = table.x.shape[1]
     return _network(np.zeros(width), [np.zeros((width, len(shares)))], [np.log(shares + np.exp(_NEVER))], "relu")
 
 
-def fit_nearest(table: Table, distance: str = "chi_squared") -> Part:
+def fit_nearest(table: FeatureTable, distance: str = "chi_squared") -> ComponentSpec:
     order = np.argsort(table.y, kind="stable")
     arrays = {"references": table.x[order].astype(np.float32), "labels": table.y[order].astype(np.int32)}
-    return Part("nearest", {"distance": distance, "labels": len(table.labels)}, arrays)
+    return ComponentSpec("nearest", {"distance": distance, "labels": len(table.labels)}, arrays)
 
 
-def fit_kernel(table: Table, width: float = 0.5, ridge: float = 0.1) -> Part:
+def fit_kernel(table: FeatureTable, width: float = 0.5, ridge: float = 0.1) -> ComponentSpec:
     """Kernel ridge regression on the labels. `width` is a share of the mean squared distance between rows."""
     mean, centred = centre(table.x)
     scale = 1 / (np.sqrt(2 * width * np.square(centred).sum(axis=1).mean()) or 1.0)
@@ -112,14 +112,16 @@ def fit_kernel(table: Table, width: float = 0.5, ridge: float = 0.1) -> Part:
     biases = np.average(targets, axis=0, weights=table.weights)
     similarity = np.exp(-squared_distances(references)) + np.diag(ridge / table.weights)
     weights = solve(similarity, targets - biases, assume_a="pos")
-    return Part(
+    return ComponentSpec(
         "kernel",
         {"scale": float(scale)},
         {"mean": mean, "references": references.astype(np.float32), "weights": weights, "biases": biases},
     )
 
 
-def blend(members: Sequence[tuple[Part, float, tuple[int, int] | None]], *, geometric: bool = False) -> Part:
+def blend(
+    members: Sequence[tuple[ComponentSpec, float, tuple[int, int] | None]], *, geometric: bool = False
+) -> ComponentSpec:
     """Each member is a classifier, its weight, and the range of columns that it reads (None for all)."""
     described = [
         {"name": part.name, "settings": dict(part.settings), "weight": float(weight), "columns": columns}
@@ -128,7 +130,7 @@ def blend(members: Sequence[tuple[Part, float, tuple[int, int] | None]], *, geom
     arrays = {
         f"{number}/{name}": array for number, (part, *_) in enumerate(members) for name, array in part.arrays.items()
     }
-    return Part("blend", {"members": described, "geometric": geometric}, arrays)
+    return ComponentSpec("blend", {"members": described, "geometric": geometric}, arrays)
 
 
 def centre(x: Floats) -> tuple[Floats, Floats]:
@@ -144,12 +146,12 @@ def inverse_deviations(centred: Floats) -> Floats:
     return np.asarray(np.divide(1, deviations, out=np.zeros_like(deviations), where=deviations > 1e-12))
 
 
-def _weights(table: Table) -> Floats | None:
+def _weights(table: FeatureTable) -> Floats | None:
     # scikit-learn takes much slower paths once it is given weights.
     return None if (table.weights == 1).all() else table.weights
 
 
-def _for_all_labels(table: Table, scores: Floats, absent: float) -> Floats:
+def _for_all_labels(table: FeatureTable, scores: Floats, absent: float) -> Floats:
     """scikit-learn has a column for each label that occurs, or only for the second of two."""
     present = np.unique(table.y)
     spread = np.full((len(scores), len(table.labels)), absent)
@@ -157,8 +159,8 @@ def _for_all_labels(table: Table, scores: Floats, absent: float) -> Floats:
     return spread
 
 
-def _network(mean: Floats, weights: list[Floats], biases: list[Floats], activation: str) -> Part:
+def _network(mean: Floats, weights: list[Floats], biases: list[Floats], activation: str) -> ComponentSpec:
     arrays = {"mean": mean}
     for layer, pair in enumerate(zip(weights, biases, strict=True)):
         arrays[f"weights{layer}"], arrays[f"biases{layer}"] = pair
-    return Part("network", {"layers": len(weights), "activation": activation}, arrays)
+    return ComponentSpec("network", {"layers": len(weights), "activation": activation}, arrays)

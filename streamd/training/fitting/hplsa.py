@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from streamd.errors import ModelError
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.features.bow import MAX_CODEWORDS, Segment, Step
 from streamd.features.hplsa import MAX_CHANNELS
 from streamd.methods import plsa
@@ -69,14 +69,14 @@ def count_words(documents: Sequence[Sequence[Floats]], settings: HierarchySettin
     return stack, np.array(counts, np.float64).swapaxes(0, 1)
 
 
-def fit_topics(counts: Floats, clusters: int, settings: HierarchySettings) -> Part:
+def fit_topics(counts: Floats, clusters: int, settings: HierarchySettings) -> ComponentSpec:
     if not 2 <= clusters <= counts.shape[1]:
         raise ModelError(
             f"Cannot make {clusters} cluster(s) of {counts.shape[1]} example(s). "
             "Set the number of clusters to 2 or more, and give at least as many examples."
         )
     local, upper = plsa.fit_hierarchy(counts, settings.topics or clusters, clusters, settings.restarts, settings.seed)
-    return Part("topics", arrays={"local": local.astype(np.float32), "clusters": upper.astype(np.float32)})
+    return ComponentSpec("topics", arrays={"local": local.astype(np.float32), "clusters": upper.astype(np.float32)})
 
 
 def cluster_names(count: int) -> tuple[str, ...]:

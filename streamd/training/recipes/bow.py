@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 import numpy as np
 
-from streamd.features.base import Feed, Part
+from streamd.features.base import ComponentSpec, InputSpec
 from streamd.features.bow import MAX_CODEWORDS, MAX_SCALES, BowFeatures, Segment, Step
 from streamd.methods.kernels import Floats
 from streamd.methods.resample import Resampler
@@ -18,7 +18,7 @@ from streamd.models.classifiers.registry import build_classifier
 from streamd.models.model import Model
 from streamd.signals import MAX_RATE, MIN_RATE
 from streamd.training.data.examples import Window, common_rate, common_type, live_timing
-from streamd.training.data.feature_table import Table
+from streamd.training.data.feature_table import FeatureTable
 from streamd.training.fitting.calibration import best_powers, calibrated
 from streamd.training.fitting.classifiers import blend, centre, fit_kernel, fit_nearest, inverse_deviations
 from streamd.training.fitting.codebook import fit_codebook
@@ -94,7 +94,7 @@ class BagOfWords(Recipe[BagOfWordsSettings, Window]):
             return replace(model, card={"limits": [*model.card["limits"], amplitude]})
         return model
 
-    def _features(self, examples: Sequence[Window], rate: float) -> Part:
+    def _features(self, examples: Sequence[Window], rate: float) -> ComponentSpec:
         settings = self.settings
         half_row = int(np.median([example.seconds for example in examples]) * rate / 2)
         segments = [segment for segment in settings.segments if segment <= half_row] or [min(settings.segments)]
@@ -106,21 +106,21 @@ class BagOfWords(Recipe[BagOfWordsSettings, Window]):
 
 def _fit_features(
     examples: Sequence[Window], rate: float, scales: list[tuple[int, int]], codewords: int, seed: int, **extras: Any
-) -> Part:
+) -> ComponentSpec:
     signals = [Resampler(example.rate, rate).push(example.samples) for example in examples]
     codebooks = {
         f"codebook{number}": fit_codebook(signals, segment, codewords, seed).astype(np.float32)
         for number, (segment, _) in enumerate(scales)
     }
-    return Part("bow", {"scales": scales} | extras, codebooks)
+    return ComponentSpec("bow", {"scales": scales} | extras, codebooks)
 
 
 def _model(
     recipe: Recipe[Any, Window],
     examples: Sequence[Window],
-    table: Table,
-    features: Part,
-    classifier: Part,
+    table: FeatureTable,
+    features: ComponentSpec,
+    classifier: ComponentSpec,
     rate: float,
     min_rate: float,
 ) -> Model:
@@ -154,7 +154,9 @@ def _thinned(examples: Sequence[Window]) -> Sequence[Window]:
     return [examples[number] for number in sorted(np.argsort(turns, kind="stable")[:_MOST_EXAMPLES])]
 
 
-def _tabulate(examples: Sequence[Window], features: Part, rate: float) -> tuple[list[Window], Table, list[int]]:
+def _tabulate(
+    examples: Sequence[Window], features: ComponentSpec, rate: float
+) -> tuple[list[Window], FeatureTable, list[int]]:
     """The examples that hold a whole segment, their table, and the widths of its blocks."""
     vectors, widths = {}, []
     for example in track(examples, "histograms"):
@@ -163,11 +165,11 @@ def _tabulate(examples: Sequence[Window], features: Part, rate: float) -> tuple[
             say(f"{example.row.where}: left out, as the row is shorter than a segment")
         else:
             vectors[example], widths = np.concatenate(blocks), [len(block) for block in blocks]
-    return list(vectors), Table.of(list(vectors), list(vectors.values())), widths
+    return list(vectors), FeatureTable.of(list(vectors), list(vectors.values())), widths
 
 
-def _blocks(example: Window, features: Part, rate: float) -> list[Floats]:
-    extractor = BowFeatures(features, Feed(example.rate, rate, example.seconds))
+def _blocks(example: Window, features: ComponentSpec, rate: float) -> list[Floats]:
+    extractor = BowFeatures(features, InputSpec(example.rate, rate, example.seconds))
     extractor.push(example.samples)
     return extractor.blocks()
 
@@ -181,7 +183,7 @@ def _block_scale(x: Floats, widths: list[int], histograms: int) -> Floats:
     return np.concatenate(scales)
 
 
-def _fit_classifier(table: Table, scale: Floats) -> Part:
+def _fit_classifier(table: FeatureTable, scale: Floats) -> ComponentSpec:
     """The neighbour suits labels made of tight clusters, and the kernel noisy ones. Inner folds weigh the two."""
     opinions = np.full((2, len(table.y), len(table.labels)), np.nan)
     for test in table.inner_folds(_INNER_FOLDS):
@@ -193,10 +195,10 @@ def _fit_classifier(table: Table, scale: Floats) -> Part:
     space, members = _fit_members(table, scale)
     powers = best_powers(list(opinions), table.y)
     mixed = blend([(member, power, None) for member, power in zip(members, powers, strict=True)], geometric=True)
-    return Part("projected", mixed.settings, {**mixed.arrays, **space})
+    return ComponentSpec("projected", mixed.settings, {**mixed.arrays, **space})
 
 
-def _fit_members(table: Table, scale: Floats) -> tuple[dict[str, Any], list[Part]]:
+def _fit_members(table: FeatureTable, scale: Floats) -> tuple[dict[str, Any], list[ComponentSpec]]:
     mean, centred = centre(table.x)
     axes = (scale[:, None] * learn_axes(centred * scale, table.y)).astype(np.float32)
     projected = replace(table, x=directions(table.x, mean, axes.astype(np.float64)))

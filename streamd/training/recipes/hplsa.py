@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.methods.resample import Resampler
 from streamd.models.model import Model
 from streamd.training.data.examples import Window, common_rate, common_type, live_timing
@@ -39,7 +39,7 @@ class Hplsa(Recipe[HierarchySettings, Document]):
             window=window,
             hop=hop,
             labels=cluster_names(clusters),
-            features=Part("hplsa", described, {"codebooks": codebooks.astype(np.float32)}),
+            features=ComponentSpec("hplsa", described, {"codebooks": codebooks.astype(np.float32)}),
             classifier=fit_topics(counts, clusters, settings),
             card={
                 "limits": [

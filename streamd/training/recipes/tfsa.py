@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 
 from streamd.errors import ModelError
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.features.tfsa import MAX_SYMBOLS, Fits, Tolerance
 from streamd.methods import tfsa
 from streamd.models.model import Model
 from streamd.training.data.examples import Window, common_rate, common_type, live_timing
-from streamd.training.data.feature_table import Table
+from streamd.training.data.feature_table import FeatureTable
 from streamd.training.fitting.calibration import calibrated
 from streamd.training.fitting.classifiers import fit_nearest
 from streamd.training.progress import track
@@ -37,12 +37,12 @@ class Tfsa(Recipe[TfsaSettings, Window]):
         if settings.distance == "paper":
             longest = round(max(example.seconds for example in examples) * rate)
             fits, room, distance = fits[:1], min(longest // fits[0] + 1, MAX_SYMBOLS), "trend_symbols"
-        features = Part("tfsa", {"fit": list(fits), "tol": settings.tol, "symbols": room})
+        features = ComponentSpec("tfsa", {"fit": list(fits), "tol": settings.tol, "symbols": room})
         vectors = [
             self.once((example, rate, room), partial(example.vector, features, rate))
             for example in track(examples, "symbols")
         ]
-        table = Table.of(examples, vectors)
+        table = FeatureTable.of(examples, vectors)
         table = table.take(np.isfinite(table.x[:, 0]))
         if len(set(table.y)) < len(table.labels):
             raise ModelError(

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from streamd.models.model import Model
 from streamd.training.data.corpus import Corpus
 from streamd.training.data.examples import Answer, Example
-from streamd.training.data.labels import Row
+from streamd.training.data.labels import LabelRow
 from streamd.training.evaluation.scores import agreement
 
 E = TypeVar("E", bound=Example)
@@ -18,7 +18,7 @@ class Task(ABC, Generic[E]):
     """If not, a recipe is fitted once and scored on the same examples."""
 
     @abstractmethod
-    def examples(self, rows: Sequence[Row], corpus: Corpus) -> list[E]:
+    def examples(self, rows: Sequence[LabelRow], corpus: Corpus) -> list[E]:
         """Raises LabelsError, naming the row, where one cannot be used."""
 
     @abstractmethod

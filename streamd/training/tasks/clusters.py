@@ -12,9 +12,9 @@ from streamd.errors import ModelError
 from streamd.events import UNKNOWN
 from streamd.extras import require
 from streamd.models.model import Model
-from streamd.training.data.corpus import Channel, Corpus
+from streamd.training.data.corpus import Corpus, CorpusChannel
 from streamd.training.data.examples import Answer, Example, Window
-from streamd.training.data.labels import Row
+from streamd.training.data.labels import LabelRow
 from streamd.training.progress import track
 from streamd.training.tasks.base import Task
 from streamd.training.tasks.classes import row_window, sampled_channels
@@ -33,7 +33,7 @@ class Document(Example):
 class ClusterTask(Task[Document]):
     supervised = False
 
-    def examples(self, rows: Sequence[Row], corpus: Corpus) -> list[Document]:
+    def examples(self, rows: Sequence[LabelRow], corpus: Corpus) -> list[Document]:
         return [_document(row, corpus) for row in track(rows, "reading rows")]
 
     def answers(self, model: Model, examples: Sequence[Document]) -> list[Answer]:
@@ -55,9 +55,9 @@ def cluster_scores(labels: Sequence[str], clusters: Sequence[str]) -> dict[str, 
     }
 
 
-def _document(row: Row, corpus: Corpus) -> Document:
+def _document(row: LabelRow, corpus: Corpus) -> Document:
     """Live, a model sees one stream. Of several, the one with the most channels is taken."""
-    streams: dict[str, list[Channel]] = {}
+    streams: dict[str, list[CorpusChannel]] = {}
     for channel in sampled_channels(row, corpus):
         streams.setdefault(channel.track.stream.device, []).append(channel)
     windows = [row_window(row, channel) for channel in max(streams.values(), key=len)]

@@ -12,10 +12,10 @@ from streamd.monitor.pipeline import EPOCH
 from streamd.monitor.selection import ChannelView, sleep_rank
 from streamd.monitor.settings import Settings
 from streamd.monitor.solo import run_alone
-from streamd.training.data.corpus import Channel, Corpus
+from streamd.training.data.corpus import Corpus, CorpusChannel
 from streamd.training.data.examples import Answer, Example
 from streamd.training.data.hypnograms import sleep_state
-from streamd.training.data.labels import Row
+from streamd.training.data.labels import LabelRow
 from streamd.training.progress import track
 from streamd.training.recipes.sleep.epochs import by_channel, epoch_number
 from streamd.training.tasks.base import Task
@@ -27,14 +27,14 @@ _CHANGE_TOLERANCE = 2
 
 
 class SleepTask(Task[Example]):
-    def examples(self, rows: Sequence[Row], corpus: Corpus) -> list[Example]:
+    def examples(self, rows: Sequence[LabelRow], corpus: Corpus) -> list[Example]:
         examples = [example for row in track(rows, "reading rows") for example in _epochs(row, corpus)]
         if not examples:
             raise rows[0].error("no row holds a scored 30 s epoch. Give start and end in seconds, and a sleep stage.")
         return examples
 
     def answers(self, model: Model, examples: Sequence[Example]) -> list[Answer]:
-        opinions: dict[tuple[Row, float], list[tuple[Example, Decision | None]]] = {}
+        opinions: dict[tuple[LabelRow, float], list[tuple[Example, Decision | None]]] = {}
         for channel, epochs in track(by_channel(examples).items(), "judging recordings"):
             decisions = _decisions(model, channel)
             for epoch in epochs:
@@ -47,7 +47,7 @@ class SleepTask(Task[Example]):
 
 def false_changes_per_hour(answers: Sequence[Answer]) -> float:
     """Changes between wake and sleep that the hypnogram does not make within a minute either way."""
-    nights: dict[Channel, dict[int, Answer]] = {}
+    nights: dict[CorpusChannel, dict[int, Answer]] = {}
     for answer in answers:
         nights.setdefault(answer.example.channel, {})[epoch_number(answer.example.end)] = answer
     false = 0
@@ -67,7 +67,7 @@ def _changes(states: dict[int, str]) -> set[tuple[int, str]]:
     return {(number, state) for number, state in known.items() if known.get(number - 1, state) != state}
 
 
-def _epochs(row: Row, corpus: Corpus) -> Iterator[Example]:
+def _epochs(row: LabelRow, corpus: Corpus) -> Iterator[Example]:
     """The epochs of the live grid whose middles lie in the row."""
     try:
         state = sleep_state(row.label)
@@ -82,7 +82,7 @@ def _epochs(row: Row, corpus: Corpus) -> Iterator[Example]:
             yield Example(row=row, channel=channel, start=number * EPOCH, end=(number + 1) * EPOCH, label=state)
 
 
-def _sleep_channels(row: Row, corpus: Corpus) -> list[Channel]:
+def _sleep_channels(row: LabelRow, corpus: Corpus) -> list[CorpusChannel]:
     """The channels that the live service would choose."""
     channels = corpus.channels(row)
     for signal_type in _TYPES:
@@ -96,7 +96,7 @@ def _sleep_channels(row: Row, corpus: Corpus) -> list[Channel]:
     )
 
 
-def _decisions(model: Model, channel: Channel) -> dict[int, Decision]:
+def _decisions(model: Model, channel: CorpusChannel) -> dict[int, Decision]:
     if channel.rate and channel.rate < model.min_rate:
         return {}
     judged = run_alone(channel.chunks(), SleepAnalyzer(model, channel.rate))

@@ -12,9 +12,9 @@ from streamd.features.signal_type.b2sc import finer_label
 from streamd.features.signal_type.window import WINDOW_SECONDS, typing_window
 from streamd.models.model import Model
 from streamd.signals import SAMPLED_TYPES, type_from_name
-from streamd.training.data.corpus import Channel, Corpus
+from streamd.training.data.corpus import Corpus, CorpusChannel
 from streamd.training.data.examples import Answer, Window
-from streamd.training.data.labels import Row
+from streamd.training.data.labels import LabelRow
 from streamd.training.progress import track
 from streamd.training.tasks.base import Task
 from streamd.training.tasks.classes import row_samples, sampled_channels, window_of
@@ -26,7 +26,7 @@ class _FinerAnswer(Answer):
 
 
 class TypeTask(Task[Window]):
-    def examples(self, rows: Sequence[Row], corpus: Corpus) -> list[Window]:
+    def examples(self, rows: Sequence[LabelRow], corpus: Corpus) -> list[Window]:
         windows = [
             window
             for row in track(rows, "reading rows")
@@ -63,7 +63,7 @@ def _judge(model: Model, window: Window) -> Answer:
     return _FinerAnswer(window, label, float(shares.max()), finer_label(model.features, vector, label))
 
 
-def _windows(row: Row, channel: Channel) -> Iterator[Window]:
+def _windows(row: LabelRow, channel: CorpusChannel) -> Iterator[Window]:
     """As in the live service, a slow stream's window reaches further back than the last 10 s."""
     assert channel.rate
     label, samples = _signal_type(row), row_samples(row, channel)
@@ -74,7 +74,7 @@ def _windows(row: Row, channel: Channel) -> Iterator[Window]:
             yield window_of(row, channel, (row.start or 0.0) + (stop - length) / channel.rate, piece, label)
 
 
-def _signal_type(row: Row) -> str:
+def _signal_type(row: LabelRow) -> str:
     label = row.label.lower() if row.label.lower() in SAMPLED_TYPES else type_from_name(row.label)
     if label is None or label not in SAMPLED_TYPES:
         raise row.error(

@@ -10,7 +10,7 @@ from streamd.monitor.pipeline import HOPS_OF_VALIDITY
 _PLOTTED = ("mode", "class", "cluster")
 
 
-class Reading(msgspec.Struct, omit_defaults=True):
+class EventSummary(msgspec.Struct, omit_defaults=True):
     kind: str
     value: str
     time: float
@@ -25,7 +25,7 @@ class Reading(msgspec.Struct, omit_defaults=True):
     note: str | None = None
 
     @classmethod
-    def of(cls, event: Event) -> "Reading":
+    def of(cls, event: Event) -> "EventSummary":
         detail = event.detail
         lost = f"{round(detail['seconds'], 2):g} s lost" if event.value == "gap" and "seconds" in detail else None
         return cls(
@@ -44,9 +44,9 @@ class Reading(msgspec.Struct, omit_defaults=True):
         )
 
 
-def history(events: Iterable[Event]) -> list[Reading]:
+def history(events: Iterable[Event]) -> list[EventSummary]:
     """Every decision that is plotted, and of the rest only what is news."""
-    return [Reading.of(event) for event in events if _is_plotted(event) or _is_news(event)]
+    return [EventSummary.of(event) for event in events if _is_plotted(event) or _is_news(event)]
 
 
 def _is_plotted(event: Event) -> bool:

@@ -21,7 +21,7 @@ class Batch:
     """Whether chunks were dropped just before these."""
 
 
-class Tray:
+class ViewerQueue:
     """One watcher's chunks, by device. The newest are kept, and the sender never waits."""
 
     def __init__(self, devices: Iterable[str]) -> None:
@@ -47,19 +47,19 @@ class Tray:
         return taken
 
 
-class Tap:
+class ChunkFanout:
     def __init__(self) -> None:
-        self.trays: dict[str, tuple[Tray, ...]] = {}
+        self.viewer_queues: dict[str, tuple[ViewerQueue, ...]] = {}
         """By subject. Any thread may read it; only the event loop changes it."""
 
     @contextmanager
-    def watch(self, subject: str, devices: Iterable[str]) -> Iterator[Tray]:
-        tray = Tray(devices)
-        self.trays[subject] = (*self.trays.get(subject, ()), tray)
+    def watch(self, subject: str, devices: Iterable[str]) -> Iterator[ViewerQueue]:
+        viewer_queue = ViewerQueue(devices)
+        self.viewer_queues[subject] = (*self.viewer_queues.get(subject, ()), viewer_queue)
         try:
-            yield tray
+            yield viewer_queue
         finally:
-            if others := tuple(other for other in self.trays[subject] if other is not tray):
-                self.trays[subject] = others
+            if others := tuple(other for other in self.viewer_queues[subject] if other is not viewer_queue):
+                self.viewer_queues[subject] = others
             else:
-                del self.trays[subject]
+                del self.viewer_queues[subject]

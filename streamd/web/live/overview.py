@@ -11,8 +11,8 @@ import msgspec
 
 from streamd.events import PER_MODEL_KINDS, Event, model_name
 from streamd.journal.journal import RECENT
-from streamd.journal.reader import Feed
-from streamd.web.live.event_summaries import Reading
+from streamd.journal.reader import JournalReader
+from streamd.web.live.event_summaries import EventSummary
 
 Report = dict[str, Any]
 """A stream, as /api/streams gives it."""
@@ -39,11 +39,11 @@ class _Subject:
             self.latest[event.kind, event.stream, event.channel, model_name(event.model)] = event
 
 
-class Roster:
+class SubjectOverview:
     """Brought up to date only when asked: from the journal's newest events, and now and then from a census."""
 
-    def __init__(self, feed: Feed, census: Callable[[], Awaitable[list[Report]]]) -> None:
-        self._feed, self._census = feed, census
+    def __init__(self, reader: JournalReader, census: Callable[[], Awaitable[list[Report]]]) -> None:
+        self._reader, self._census = reader, census
         self._lock = asyncio.Lock()
         self._subjects: dict[str, _Subject] = {}
         self._changed: set[str] = set()
@@ -78,13 +78,13 @@ class Roster:
                     await asyncio.sleep(0)
 
     async def _follow_events(self) -> None:
-        head = self._feed.journal.head
+        head = self._reader.journal.head
         if head - self._position > RECENT:
             self._subjects.clear()
             self._position, self._census_due, self._census_allowed = head - RECENT, 0.0, 0.0
             self._revision = self._last_removal = self._revision + 1
         while self._position < head:
-            page = await self._feed.read(self._position, 10 * _AT_ONCE)
+            page = await self._reader.read(self._position, 10 * _AT_ONCE)
             for entry in page.entries:
                 self._note(entry.event)
             self._position = page.next
@@ -156,8 +156,8 @@ def _row(name: str, subject: _Subject) -> dict[str, Any]:
     ]
     return {
         "name": name,
-        "mode": subject.mode and Reading.of(subject.mode),
-        "classes": [Reading.of(event) for event in classes.values()],
+        "mode": subject.mode and EventSummary.of(subject.mode),
+        "classes": [EventSummary.of(event) for event in classes.values()],
         "streams": streams,
     }
 

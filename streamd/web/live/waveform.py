@@ -10,7 +10,7 @@ from streamd.analyzers.features import FeaturesAnalyzer
 from streamd.methods.kernels import Floats
 from streamd.methods.missing import held_over
 from streamd.signals import Chunk
-from streamd.stats import Meter
+from streamd.stats import StatsCollector
 from streamd.timeline.timeline import Gap, Samples, Start, Step, Timeline
 
 MAX_CHANNELS = 8
@@ -26,13 +26,13 @@ def _window_seconds(rate: float | None) -> float:
     return 10.0 if rate >= 50 else max(30.0, 120 / rate)
 
 
-class Trace:
+class Waveform:
     """Chunks go through a Timeline of their own, so gaps, copies and late ones look as they do to the analysers."""
 
     def __init__(self, example: Chunk, first: int) -> None:
         self._rate, self._width = example.stream.rate, example.samples.shape[1]
         self._first = first if first < self._width else 0
-        self._timeline = Timeline(example.stream, Meter())
+        self._timeline = Timeline(example.stream, StatsCollector())
         self._seconds = _window_seconds(self._rate)
         self._analyzer = FeaturesAnalyzer(self._rate) if self._rate else None
         self._kept = math.ceil(self._analyzer.window * (self._rate or 0)) if self._analyzer else 0

@@ -8,31 +8,31 @@ from typing import Any
 
 import msgspec
 
-from streamd.web.live.fanout import Batch, Tap
-from streamd.web.live.waveform import Trace
+from streamd.web.live.fanout import Batch, ChunkFanout
+from streamd.web.live.waveform import Waveform
 
 FRAME_SECONDS = 0.2
 FEATURES_SECONDS = 1.0
 
 
-class Scope:
+class WaveformStream:
     """However many watch, they share two threads, so analysis is never outnumbered."""
 
-    def __init__(self, tap: Tap) -> None:
-        self._tap = tap
+    def __init__(self, fanout: ChunkFanout) -> None:
+        self._fanout = fanout
         self._drawing = ThreadPoolExecutor(1, "waveforms")
         # Apart, because the first features may have to wait for their kernels to compile.
         self._measuring = ThreadPoolExecutor(1, "features")
 
     async def frames(self, subject: str, firsts: Mapping[str, int]) -> AsyncGenerator[bytes, None]:
         """JSON, five times a second. `firsts` names the devices to show, each with the first of its channels."""
-        traces: dict[str, Trace] = {}
+        traces: dict[str, Waveform] = {}
         unmeasured: set[str] = set()
         measuring: Future[dict[str, Any]] | None = None
         due = 0.0
-        with self._tap.watch(subject, firsts) as tray:
+        with self._fanout.watch(subject, firsts) as viewer_queue:
             while True:
-                waves = await asyncio.wrap_future(self._drawing.submit(_draw, traces, tray.take(), firsts))
+                waves = await asyncio.wrap_future(self._drawing.submit(_draw, traces, viewer_queue.take(), firsts))
                 unmeasured |= waves.keys()
                 features: dict[str, Any] = {}
                 if measuring and measuring.done():
@@ -44,17 +44,17 @@ class Scope:
                 await asyncio.sleep(FRAME_SECONDS)
 
 
-def _draw(traces: dict[str, Trace], batches: Mapping[str, Batch], firsts: Mapping[str, int]) -> dict[str, Any]:
+def _draw(traces: dict[str, Waveform], batches: Mapping[str, Batch], firsts: Mapping[str, int]) -> dict[str, Any]:
     now = time.time()
     for device, batch in batches.items():
         if batch.overflowed:
             traces.pop(device, None)
         for chunk in batch.chunks:
             if device not in traces or not traces[device].suits(chunk):
-                traces[device] = Trace(chunk, firsts[device])
+                traces[device] = Waveform(chunk, firsts[device])
             traces[device].push(chunk, now)
     return {device: news for device, trace in traces.items() if (news := trace.news(now))}
 
 
-def _measure(traces: Mapping[str, Trace]) -> dict[str, Any]:
+def _measure(traces: Mapping[str, Waveform]) -> dict[str, Any]:
     return {device: trace.features() for device, trace in traces.items()}

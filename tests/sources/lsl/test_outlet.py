@@ -4,7 +4,7 @@ import pytest
 
 from streamd.config.config import load_config
 from streamd.errors import ArgumentError
-from streamd.sources.lsl.outlet import Channel, NotASignalError, Outlet
+from streamd.sources.lsl.outlet import NotASignalError, Outlet, OutletChannel
 from streamd.sources.settings import OutletRule
 
 
@@ -13,7 +13,9 @@ def outlet(name="amp", kind="", rate=250.0, width=1, source_id=""):
 
 
 def types_of(kind, *channels, **more):
-    stream, _ = outlet(kind=kind, width=len(channels), **more).stream([Channel(*c) for c in channels], OutletRule())
+    stream, _ = outlet(kind=kind, width=len(channels), **more).stream(
+        [OutletChannel(*c) for c in channels], OutletRule()
+    )
     return stream.channel_types(len(channels))
 
 
@@ -42,7 +44,7 @@ def test_beat_intervals_are_known_by_type_label_or_name(name, kind, label):
 
 
 def test_only_the_intervals_of_a_strap_are_taken():
-    stream, columns = outlet(rate=0.0, width=2).stream([Channel("HR"), Channel("RR")], OutletRule())
+    stream, columns = outlet(rate=0.0, width=2).stream([OutletChannel("HR"), OutletChannel("RR")], OutletRule())
     assert (stream.channels, columns) == (("RR",), slice(1, 2))
 
 
@@ -52,7 +54,7 @@ def test_another_irregular_outlet_is_no_signal():
 
 
 def test_a_description_of_the_wrong_length_is_no_error_but_a_rule_is():
-    assert outlet(width=2).stream([Channel("ECG")], OutletRule())[0].channel_names(2) == ("ECG", "ch2")
+    assert outlet(width=2).stream([OutletChannel("ECG")], OutletRule())[0].channel_names(2) == ("ECG", "ch2")
     with pytest.raises(ArgumentError, match="2 channels"):
         outlet(width=2).stream([], OutletRule(channels=("ECG",)))
 

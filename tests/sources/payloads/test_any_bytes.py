@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from streamd.errors import PayloadError
 from streamd.limits import Limits
 from streamd.sources.payloads.guess import guess
-from streamd.sources.routing import Router
+from streamd.sources.routing import MessageRouter
 from streamd.sources.settings import MqttSettings, Route
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -26,7 +26,9 @@ ROUTES = [
     {"format": "json", "values": "samples.0"},
     {"format": "senml", "values": "ecg", "subject": "{bn}"},
 ]
-ROUTERS = [Router(MqttSettings(routes=(Route(topic="{subject}", rate=250, **keys),)), Limits()) for keys in ROUTES]
+ROUTERS = [
+    MessageRouter(MqttSettings(routes=(Route(topic="{subject}", rate=250, **keys),)), Limits()) for keys in ROUTES
+]
 
 NATIVE = {"rate": 250, "channels": ["a", "b"], "types": ["ecg", None], "units": "mV", "scale": 2, "dtype": "<i2"}
 NATIVE |= {"index": 4, "time": 1.7e9, "samples": [[1, 2.5], [None, 4]]}

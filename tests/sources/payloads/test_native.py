@@ -13,7 +13,7 @@ from streamd.errors import PayloadError
 from streamd.limits import Limits
 from streamd.signals import Stream
 from streamd.sources.payloads import native
-from streamd.sources.routing import Router
+from streamd.sources.routing import MessageRouter
 from streamd.sources.settings import MqttSettings
 
 NAN = float("nan")
@@ -27,7 +27,7 @@ encodings = pytest.mark.parametrize("encode", [as_json, msgpack.packb])
 
 
 def decode(payload, **limits):
-    (chunk,) = Router(MqttSettings(), Limits(**limits)).chunks("streamd/in/bed1/chest", payload)
+    (chunk,) = MessageRouter(MqttSettings(), Limits(**limits)).chunks("streamd/in/bed1/chest", payload)
     return chunk
 
 

@@ -9,22 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from streamd.errors import LabelsError
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.features.heart.rhythm import BEAT_FEATURES
 from streamd.methods.beats import RATE
 from streamd.methods.kernels import Floats
 from streamd.methods.resample import Resampler
 from streamd.models.model import Model, Smoothing
 from streamd.training.data.examples import Window, live_timing
-from streamd.training.data.feature_table import Table
+from streamd.training.data.feature_table import FeatureTable
 from streamd.training.fitting.calibration import best_sharpness, held_out, sharpened
 from streamd.training.fitting.classifiers import blend, fit_network, fit_trees
 from streamd.training.progress import track
 from streamd.training.recipes.base import Recipe, RecipeSettings
-from streamd.training.recipes.rhythm import augmentation as ecg_variants
+from streamd.training.recipes.rhythm import augmentation
 
 _WINDOW, _HOP, _MIN_RATE = 30.0, 10.0, 64.0
-_FEATURES = Part("rhythm")
+_FEATURES = ComponentSpec("rhythm")
 _SHORTEST_TO_VARY = 5.0
 # A mild filter and a wide margin: a firmer filter would count overlapping windows as fresh proof, and be too sure.
 _CHANCE_OF_CHANGE, _EVIDENCE, _MARGIN = 0.25, 0.6, 0.35
@@ -38,7 +38,7 @@ class RhythmSettings(RecipeSettings, frozen=True):
     """Whether to train on altered copies of the rows too: other devices, frequent ectopy, pauses and noise."""
 
 
-class _Lesson(NamedTuple):
+class _TrainingWindow(NamedTuple):
     source: Window
     label: str
     vector: Floats
@@ -65,7 +65,7 @@ class Rhythm(Recipe[RhythmSettings, Window]):
                 "Give rows of ECG that last 10 s or more, or remove the label."
             )
         sources, names, vectors, recorded = zip(*lessons, strict=True)
-        table, real = Table.of(sources, vectors, labels=names), np.array(recorded)
+        table, real = FeatureTable.of(sources, vectors, labels=names), np.array(recorded)
         sharpness = best_sharpness(held_out(self._classifier, table, folds=2)[real], table.y[real])
         window, hop = (_WINDOW, _HOP) if np.median([e.seconds for e in examples]) >= _WINDOW else live_timing(examples)
         return Model(
@@ -82,7 +82,7 @@ class Rhythm(Recipe[RhythmSettings, Window]):
             smoothing=_smoothing(len(table.labels)),
         )
 
-    def _classifier(self, table: Table) -> Part:
+    def _classifier(self, table: FeatureTable) -> ComponentSpec:
         columns = (0, table.x.shape[1] if self.settings.histogram else BEAT_FEATURES)
         table = table.columns(*columns)
         trees = fit_trees(
@@ -97,14 +97,16 @@ class Rhythm(Recipe[RhythmSettings, Window]):
         )
         return blend([(trees, 0.75, columns), (fit_network(table, penalty=100.0), 0.25, columns)], geometric=True)
 
-    def _lessons(self, window: Window) -> list[_Lesson]:
+    def _lessons(self, window: Window) -> list[_TrainingWindow]:
         """The row and its altered copies, as far as they can be judged."""
         samples = Resampler(window.rate, RATE).push(window.samples)
         made = [(samples, window.label)]
         if self.settings.variants and window.seconds >= _SHORTEST_TO_VARY:
             made += _variants(samples, window.label, self.settings.seed)
         lessons = [
-            _Lesson(window, label, replace(window, samples=one, rate=RATE).vector(_FEATURES, RATE), one is samples)
+            _TrainingWindow(
+                window, label, replace(window, samples=one, rate=RATE).vector(_FEATURES, RATE), one is samples
+            )
             for one, label in made
         ]
         return [lesson for lesson in lessons if not np.isnan(lesson.vector).all()]
@@ -113,26 +115,26 @@ class Rhythm(Recipe[RhythmSettings, Window]):
 def _variants(samples: Floats, label: str, seed: int) -> list[tuple[Floats, str]]:
     # Seeded by the row's own values, but not by their last digits, which differ between machines.
     random = np.random.default_rng((seed, zlib.crc32(samples[::50].astype(np.float32).tobytes())))
-    elsewhere = ecg_variants.from_another_device(samples, random)
+    elsewhere = augmentation.from_another_device(samples, random)
     made: list[tuple[Floats | None, str]] = [(elsewhere, label)]
     source = samples if random.random() < 0.5 else elsewhere
     if label == "normal" and random.random() < 0.5:
-        made.append((ecg_variants.with_ectopy(source, random, atrial=random.random() < 0.5), "other"))
+        made.append((augmentation.with_ectopy(source, random, atrial=random.random() < 0.5), "other"))
     if label == "normal":
         # With its P waves hidden, frequent ectopy is what most resembles fibrillation.
-        ectopic = ecg_variants.with_ectopy(elsewhere, random, atrial=random.random() < 0.6)
+        ectopic = augmentation.with_ectopy(elsewhere, random, atrial=random.random() < 0.6)
         if ectopic is not None and random.random() < 0.6:
-            ectopic = ecg_variants.with_muscle_noise(ectopic, random)
+            ectopic = augmentation.with_muscle_noise(ectopic, random)
         made.append((ectopic, "other"))
     if label != "noisy" and random.random() < 0.3:
-        made.append((ecg_variants.with_muscle_noise(samples, random), label))
+        made.append((augmentation.with_muscle_noise(samples, random), label))
     # In hand-held recordings a pause is nearly always lost contact, and goes unremarked in the label.
     if label == "normal" and random.random() < 0.3:
-        made.append((ecg_variants.with_pause(source, random), "other"))
+        made.append((augmentation.with_pause(source, random), "other"))
     if label == "af" and random.random() < 0.25:
-        made.append((ecg_variants.with_ectopy(source, random, atrial=False), "af"))
+        made.append((augmentation.with_ectopy(source, random, atrial=False), "af"))
     if random.random() < 0.08:
-        made.append((ecg_variants.no_heart(len(samples), random), "noisy"))
+        made.append((augmentation.no_heart(len(samples), random), "noisy"))
     return [(signal, name) for signal, name in made if signal is not None]
 
 

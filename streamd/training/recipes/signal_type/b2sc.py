@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, TypeVar
 import msgspec
 import numpy as np
 
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.features.signal_type.b2sc import Library, Scale
 from streamd.features.signal_type.window import MIN_RATE, MODEL_RATE, WINDOW_SECONDS, standard_form
 from streamd.methods.kernels import Floats
@@ -50,18 +50,20 @@ class TemplateRecipe(Recipe[S, Window]):
     def standard_form(self, example: Window) -> tuple[Floats, float]:
         return self.once(example, partial(standard_form, example.samples, example.rate))
 
-    def templates(self, extractor: str, examples: Sequence[Window]) -> Part:
+    def templates(self, extractor: str, examples: Sequence[Window]) -> ComponentSpec:
         signals = [self.standard_form(example)[0] for example in examples]
         count, candidates = self.settings.templates, self.settings.candidates
         return fit_templates(
             extractor, examples, signals, self.scales, count=count, candidates=candidates, seed=self.settings.seed
         )
 
-    def votes(self, templates: Part, examples: Sequence[Window]) -> Floats:
+    def votes(self, templates: ComponentSpec, examples: Sequence[Window]) -> Floats:
         library = Library(templates)
         return np.array([library.votes(self.standard_form(example)[0]) for example in track(examples, "votes")])
 
-    def model(self, labels: tuple[str, ...], features: Part, classifier: Part, limits: list[str]) -> Model:
+    def model(
+        self, labels: tuple[str, ...], features: ComponentSpec, classifier: ComponentSpec, limits: list[str]
+    ) -> Model:
         return Model(
             name=self.name,
             task="type",
@@ -96,7 +98,9 @@ def type_labels(examples: Sequence[Window]) -> tuple[str, ...]:
     return tuple(sorted({example.label for example in examples} | {"other"}))
 
 
-def vote_counter(templates: Part, labels: tuple[str, ...]) -> Part:
+def vote_counter(templates: ComponentSpec, labels: tuple[str, ...]) -> ComponentSpec:
     """Slices that match no template vote for `other`."""
     voters = [*(label for label, _ in templates.settings["categories"]), "other"]
-    return Part("votes", {"labels": len(labels)}, {"labels": np.array([labels.index(v) for v in voters], np.int32)})
+    return ComponentSpec(
+        "votes", {"labels": len(labels)}, {"labels": np.array([labels.index(v) for v in voters], np.int32)}
+    )

@@ -9,7 +9,7 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.features.signal_type.b2sc import Scale
 from streamd.features.signal_type.descriptors import shape_features
 from streamd.features.signal_type.window import standard_form
@@ -18,7 +18,7 @@ from streamd.models.classifiers.base import log_shares, softmax
 from streamd.models.classifiers.registry import build_classifier
 from streamd.models.model import Model
 from streamd.training.data.examples import Window
-from streamd.training.data.feature_table import Table
+from streamd.training.data.feature_table import FeatureTable
 from streamd.training.fitting.calibration import best_sharpness, held_out
 from streamd.training.fitting.classifiers import blend, fit_network, fit_trees
 from streamd.training.progress import track
@@ -68,7 +68,7 @@ class SignalType(TemplateRecipe[SignalTypeSettings]):
             members.append((counter, sharpness * weight, (0, first_shape)))
         return self.model(labels, templates, blend(members, geometric=True), _LIMITS)
 
-    def _fit_shapes(self, table: Table) -> Part:
+    def _fit_shapes(self, table: FeatureTable) -> ComponentSpec:
         seed = self.settings.seed
         trees = fit_trees(
             table,
@@ -86,7 +86,7 @@ class SignalType(TemplateRecipe[SignalTypeSettings]):
         network = fit_network(table, hidden=(64,), penalty=0.3, seed=seed, max_iter=passes, learning_rate_init=0.002)
         return blend([(trees, 0.7, None), (network, 0.3, None)], geometric=True)
 
-    def _table(self, examples: Sequence[Window], labels: tuple[str, ...]) -> Table:
+    def _table(self, examples: Sequence[Window], labels: tuple[str, ...]) -> FeatureTable:
         """The real windows, then their varied copies, then the simulated ones."""
         owners = list(examples)
         vectors = [self.once((e, "shape"), partial(self._shape, e)) for e in track(examples, "features")]
@@ -97,7 +97,7 @@ class SignalType(TemplateRecipe[SignalTypeSettings]):
             copies = self.once(key, partial(self._copies, run))
             vectors += copies
             owners += [run[0]] * len(copies)
-        real = Table.of(owners, vectors, order=labels)
+        real = FeatureTable.of(owners, vectors, order=labels)
 
         y, units = real.y.tolist(), real.units.tolist()
         first_free_unit = max(units) + 1
@@ -106,7 +106,7 @@ class SignalType(TemplateRecipe[SignalTypeSettings]):
             vectors += [self.once((label, n), partial(self._simulated, label, n)) for n in range(count)]
             y += [labels.index(label)] * count
             units += [first_free_unit + n % 30 for n in range(count)]
-        return Table(np.array(vectors), np.array(y), labels, np.ones(len(y)), np.array(units))
+        return FeatureTable(np.array(vectors), np.array(y), labels, np.ones(len(y)), np.array(units))
 
     def _shape(self, example: Window) -> Floats:
         return shape_features(*self.standard_form(example))

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 from numpy.random import Generator
 
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.features.signal_type.b2sc import MOST_TEMPLATES, Scale, z_scored
 from streamd.methods import dtw
 from streamd.methods.barycentre import barycentre
@@ -32,7 +32,7 @@ def fit_templates(
     count: int,
     candidates: int,
     seed: int,
-) -> Part:
+) -> ComponentSpec:
     """For each scale and category, up to `count` averages of k-medoid clusters among `candidates` slices.
 
     `signals` are the examples in standard form. `name` is the extractor that will use the templates.
@@ -61,7 +61,7 @@ def fit_templates(
         nearest = dtw.distances(np.concatenate(pools), templates, scale.band).min(axis=1)
         thresholds.append(np.quantile(nearest, _MATCHED))
     settings = {"categories": [list(category) for category in categories], "scales": msgspec.to_builtins(list(scales))}
-    return Part(name, settings, arrays | {"thresholds": np.array(thresholds)})
+    return ComponentSpec(name, settings, arrays | {"thresholds": np.array(thresholds)})
 
 
 def _candidates(windows: Sequence[tuple[Window, Floats]], scale: Scale, most: int, random: Generator) -> Floats:

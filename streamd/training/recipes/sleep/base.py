@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 
 from streamd.errors import LabelsError
-from streamd.features.base import Feed
+from streamd.features.base import InputSpec
 from streamd.methods.kernels import Floats
 from streamd.models.model import Model, Smoothing
 from streamd.monitor.pipeline import EPOCH
-from streamd.training.data.corpus import Channel
+from streamd.training.data.corpus import CorpusChannel
 from streamd.training.data.examples import Example
-from streamd.training.data.feature_table import Table
+from streamd.training.data.feature_table import FeatureTable
 from streamd.training.data.folds import Indices, numbered
 from streamd.training.fitting.calibration import held_out
 from streamd.training.progress import track
@@ -63,7 +63,7 @@ class SleepRecipe(Recipe[S, Example]):
             card={"limits": list(plan.limits)},
         )
 
-    def smoothing(self, epochs: Sequence[Example], table: Table, plan: Plan) -> Smoothing:
+    def smoothing(self, epochs: Sequence[Example], table: FeatureTable, plan: Plan) -> Smoothing:
         """The table starts with the epochs as they were recorded.
 
         Whole nights decide, if there are any: scraps hold no changes of state, and so favour never changing.
@@ -90,7 +90,7 @@ class SleepRecipe(Recipe[S, Example]):
             )
         return nights
 
-    def _table(self, nights: Sequence[Sequence[Example]], weights: Floats, plan: Plan) -> Table:
+    def _table(self, nights: Sequence[Sequence[Example]], weights: Floats, plan: Plan) -> FeatureTable:
         """The recorded epochs, and after them their copies, with which each shares its weight."""
         epochs = [epoch for night in nights for epoch in night]
         rows = [self._vectors(epoch.channel, plan, 0)[epoch_number(epoch.end)] for epoch in epochs]
@@ -106,13 +106,15 @@ class SleepRecipe(Recipe[S, Example]):
             first += len(night)
         states = np.array([LABELS.index(epoch.label) for epoch in epochs])
         shared = weights / np.bincount(origins)
-        return Table(np.array(rows), states[origins], LABELS, shared[origins], _inner_units(epochs, weights)[origins])
+        return FeatureTable(
+            np.array(rows), states[origins], LABELS, shared[origins], _inner_units(epochs, weights)[origins]
+        )
 
-    def _vectors(self, channel: Channel, plan: Plan, copy: int) -> Vectors:
+    def _vectors(self, channel: CorpusChannel, plan: Plan, copy: int) -> Vectors:
         return self.once((channel, copy), partial(self._pass_over, channel, plan, copy))
 
-    def _pass_over(self, channel: Channel, plan: Plan, copy: int) -> Vectors:
-        feed = Feed(channel.rate, plan.rate, plan.window)
+    def _pass_over(self, channel: CorpusChannel, plan: Plan, copy: int) -> Vectors:
+        feed = InputSpec(channel.rate, plan.rate, plan.window)
         if not copy:
             return live_vectors(channel.chunks(), plan.features, feed, None)
         named = zlib.crc32(f"{channel.path.name}/{channel.name}".encode(errors="replace"))

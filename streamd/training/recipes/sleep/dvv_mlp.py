@@ -7,11 +7,11 @@ import msgspec
 import numpy as np
 
 from streamd.features import dvv
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.models.model import Smoothing
 from streamd.monitor.pipeline import EPOCH
 from streamd.training.data.examples import Example
-from streamd.training.data.feature_table import Table
+from streamd.training.data.feature_table import FeatureTable
 from streamd.training.fitting.classifiers import fit_network
 from streamd.training.recipes.base import RecipeSettings
 from streamd.training.recipes.sleep.base import SleepRecipe
@@ -33,7 +33,7 @@ class DvvMlp(SleepRecipe[DvvMlpSettings]):
             raise example.row.error("dvv-mlp needs a sampled signal. For beat intervals, use the recipe sleep.")
         rate = _RESPIRATION_RATE if example.channel.signal_type == "resp" else _OTHER_RATE
         return Plan(
-            features=Part("dvv"),
+            features=ComponentSpec("dvv"),
             rate=rate,
             min_rate=rate / 4,
             window=max(EPOCH, dvv.WINDOW / rate),
@@ -41,10 +41,10 @@ class DvvMlp(SleepRecipe[DvvMlpSettings]):
             limits=("Each window is judged alone, so the state flickers, and confidence is not calibrated.",),
         )
 
-    def smoothing(self, epochs: Sequence[Example], table: Table, plan: Plan) -> Smoothing:
+    def smoothing(self, epochs: Sequence[Example], table: FeatureTable, plan: Plan) -> Smoothing:
         return Smoothing()
 
-    def _fit_network(self, table: Table) -> Part:
+    def _fit_network(self, table: FeatureTable) -> ComponentSpec:
         return fit_network(
             # Otherwise early stopping settles on always giving the commoner state.
             table.balanced(),

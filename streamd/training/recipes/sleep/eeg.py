@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.features.eeg import sleep as sleep_eeg
 from streamd.methods.kernels import Floats
 from streamd.signals import Chunk
-from streamd.training.data.feature_table import Table
+from streamd.training.data.feature_table import FeatureTable
 from streamd.training.fitting.classifiers import blend, fit_network, fit_trees
 from streamd.training.recipes.sleep.plan import Plan
 
@@ -22,7 +22,7 @@ _PADDING_SECONDS = 10.0
 _LOWEST_HERTZ, _HIGHEST_HERTZ = 0.25, 40.0
 
 
-def fit(table: Table) -> Part:
+def fit(table: FeatureTable) -> ComponentSpec:
     """Mostly logistic regression, which carries over best from few nights.
 
     Only one member sees the baselines: they help on another recorder, but also tell which night an epoch is from.
@@ -40,7 +40,7 @@ def fit(table: Table) -> Part:
     return blend(members, geometric=True)
 
 
-def _drawn_by_weight(table: Table) -> Table:
+def _drawn_by_weight(table: FeatureTable) -> FeatureTable:
     """Rows at even steps of weight. Most rows are light copies, and scikit-learn is slow once it has weights."""
     count = min(len(table.y), round(_ROWS_PER_EPOCH * table.weights.sum()))
     reached = np.cumsum(table.weights)
@@ -114,7 +114,7 @@ class _OtherRecorder:
 
 
 PLAN = Plan(
-    features=Part("sleep-eeg"),
+    features=ComponentSpec("sleep-eeg"),
     rate=sleep_eeg.RATE,
     min_rate=64.0,
     fit=fit,

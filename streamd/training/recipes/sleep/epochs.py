@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from streamd.analyzers.base import Analyzer, Decision
-from streamd.features.base import Feed, Part
+from streamd.features.base import ComponentSpec, InputSpec
 from streamd.features.registry import build_extractor
 from streamd.methods.kernels import Floats
 from streamd.monitor.pipeline import EPOCH
 from streamd.monitor.solo import run_alone
 from streamd.signals import Chunk
-from streamd.training.data.corpus import Channel
+from streamd.training.data.corpus import CorpusChannel
 from streamd.training.data.examples import Example
 
 Vectors = dict[int, Floats]
@@ -26,9 +26,9 @@ def epoch_number(end: float) -> int:
     return round(end / EPOCH)
 
 
-def by_channel(epochs: Iterable[Example]) -> dict[Channel, list[Example]]:
+def by_channel(epochs: Iterable[Example]) -> dict[CorpusChannel, list[Example]]:
     """Each channel's epochs, in order of time."""
-    nights: dict[Channel, list[Example]] = {}
+    nights: dict[CorpusChannel, list[Example]] = {}
     for epoch in epochs:
         nights.setdefault(epoch.channel, []).append(epoch)
     return {channel: sorted(night, key=lambda epoch: epoch.end) for channel, night in nights.items()}
@@ -55,7 +55,9 @@ def stage_weights(nights: Sequence[Sequence[Example]]) -> Floats:
     return np.asarray(np.where(whole, boost, 1.0) * np.array(weights))
 
 
-def live_vectors(chunks: Iterator[Chunk], features: Part, feed: Feed, restarts: np.random.Generator | None) -> Vectors:
+def live_vectors(
+    chunks: Iterator[Chunk], features: ComponentSpec, feed: InputSpec, restarts: np.random.Generator | None
+) -> Vectors:
     """With `restarts`, the extractor forgets everything now and then, as if the recording began there."""
     judged = run_alone(chunks, _VectorTaker(features, feed, restarts))
     return {epoch_number(offset): taken.detail["vector"] for offset, taken in judged if "vector" in taken.detail}
@@ -66,7 +68,7 @@ class _VectorTaker(Analyzer):
 
     kind = "mode"
 
-    def __init__(self, features: Part, feed: Feed, restarts: np.random.Generator | None) -> None:
+    def __init__(self, features: ComponentSpec, feed: InputSpec, restarts: np.random.Generator | None) -> None:
         self.hop, self.window, self.minds_noise = EPOCH, feed.window, True
         self._features, self._feed, self._restarts = features, feed, restarts
         self._extractor = build_extractor(features, feed)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamd.features.base import Part
+from streamd.features.base import ComponentSpec
 from streamd.monitor.pipeline import EPOCH
 from streamd.signals import Chunk
 from streamd.training.fitting.calibration import Fit
@@ -17,7 +17,7 @@ Distortion = Callable[[Iterator[Chunk], np.random.Generator], Iterator[Chunk]]
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    features: Part
+    features: ComponentSpec
     rate: float
     min_rate: float
     window: float = EPOCH

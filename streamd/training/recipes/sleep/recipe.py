@@ -20,7 +20,7 @@ class SleepSettings(RecipeSettings, frozen=True):
     """Altered copies of each whole night to train on. By default, what suits the signal's type."""
 
 
-class Sleep(SleepRecipe[SleepSettings]):
+class BestSleepRecipe(SleepRecipe[SleepSettings]):
     settings_type = SleepSettings
 
     def plan(self, example: Example) -> Plan:

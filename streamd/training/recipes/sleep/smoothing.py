@@ -8,11 +8,11 @@ import numpy as np
 
 from streamd.methods.kernels import Floats
 from streamd.models.classifiers.base import log_shares, softmax
-from streamd.models.hmm import Belief
+from streamd.models.hmm import HmmFilter
 from streamd.models.model import Smoothing
 from streamd.monitor.pipeline import EPOCH
 from streamd.training.data.examples import Example
-from streamd.training.data.feature_table import Table
+from streamd.training.data.feature_table import FeatureTable
 from streamd.training.fitting.calibration import best_sharpness
 
 _CHANCES_OF_CHANGE = (0.015, 0.05, 0.15)
@@ -22,7 +22,7 @@ _MARGIN = 0.2
 _LONGEST_COAST = 20
 
 
-def fit_smoothing(epochs: Sequence[Example], probabilities: Floats, table: Table) -> Smoothing:
+def fit_smoothing(epochs: Sequence[Example], probabilities: Floats, table: FeatureTable) -> Smoothing:
     """The candidate with the least log loss once it is calibrated. The epochs are in order, channel by channel."""
     known = np.flatnonzero(~np.isnan(probabilities).any(axis=1))
     if not len(known):
@@ -46,7 +46,7 @@ def _candidate(change: float, evidence: float) -> Smoothing:
 
 
 def _beliefs(smoothing: Smoothing, epochs: Sequence[Example], probabilities: Floats) -> Floats:
-    belief, beliefs = Belief(smoothing), np.empty_like(probabilities)
+    belief, beliefs = HmmFilter(smoothing), np.empty_like(probabilities)
     for place, epoch in enumerate(epochs):
         previous = epochs[place - 1]
         unjudged = round((epoch.start - previous.end) / EPOCH)
