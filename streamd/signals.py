@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from numbers import Integral, Real
 
 import numpy as np
@@ -13,18 +13,25 @@ from numpy.typing import ArrayLike, NDArray
 from streamd.errors import ArgumentError, suggestion
 
 SAMPLED_TYPES = ("ecg", "eeg", "emg", "eog", "resp", "pulse", "other")
-SIGNAL_TYPES = (*SAMPLED_TYPES, "rr")
+"""The types that can be told from a waveform."""
+SIGNAL_TYPES = (*SAMPLED_TYPES, "rr", "hr")
 
 MIN_RATE, MAX_RATE = 0.01, 100_000.0
 
 _ELECTRODE = r"(fp|af|f|fc|ft|c|cp|t|tp|p|po|o)(z|[1-9]|10)|iz"
 _REFERENCE = rf"{_ELECTRODE}|[am][12]|ref|le|avg|cle"
+# Beside "hr" or "bpm", these words name something else: breaths a minute, hours, or a figure about the heart rate.
+_NOT_HEART_RATE = (
+    r"resp\w*|breath\w*|rr|br|rsp|steps?|cadence|time|elapsed|hrv|variability|confidence|quality|accuracy|status"
+    r"|contact|zone|resting|recovery|fetal|foetal"
+)
 
 # Tried in order on the lower-case words of a name: a stated type wins over a lead or electrode.
 _NAME_PATTERNS = [
     (signal_type, re.compile(pattern))
     for signal_type, pattern in (
         ("rr", r"^(rr|r r|nn|ibi)( ?intervals?)?( (ms|msec|s|sec))$|^(rr|r r|nn) ?intervals?$|^(rri?|ibi)$"),
+        ("hr", rf"^(?!.*\b({_NOT_HEART_RATE})\b).*(\b(hr|bpm)|(heart|pulse) ?rate)\b"),
         ("other", r"\b(hr|bpm|rate|spo2|sao2|eda|gsr|temp|temperature|acc|accel|gyro|battery)\b"),
         ("eog", r"\b[hv]?eog[lrhv]?\d*\b|^(loc|roc)\b"),
         ("emg", r"\bs?emg\d*\b|\bchin\d?\b"),
@@ -68,7 +75,10 @@ def distinct_names(names: Iterable[str | None]) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Stream:
-    """One device's channels at one rate. An `rr` stream has one channel and no rate."""
+    """One device's channels at one rate.
+
+    A stream with no rate has one channel: beat intervals (`rr`), or heart-rate readings at irregular times (`hr`).
+    """
 
     subject: str
     device: str
@@ -102,19 +112,44 @@ class Stream:
         labels = self.channels or self.types or self.units
         return len(labels) if labels else None
 
+    @cached_property
+    def is_heart_rate(self) -> bool:
+        """Whether every channel is of type `hr`."""
+        return set(self.channel_types(self.width or 1)) == {"hr"}
+
+    @property
+    def is_intervals(self) -> bool:
+        return self.rate is None and not self.is_heart_rate
+
+    @property
+    def is_irregular(self) -> bool:
+        """Whether it is a heart rate with no fixed rate, whose chunks each hold one reading."""
+        return self.rate is None and self.is_heart_rate
+
+    @property
+    def grid_rate(self) -> float | None:
+        """The rate that analysers see. A slow or irregular heart rate is held from second to second."""
+        return max(self.rate or 1.0, 1.0) if self.is_heart_rate else self.rate
+
     def channel_names(self, width: int) -> tuple[str, ...]:
         return distinct_names(self.channels or [None] * width)
 
     def channel_types(self, width: int) -> tuple[str | None, ...]:
         """Each channel's declared type, or else the one that its name implies."""
         if self.rate is None:
-            return ("rr",)
+            return (self._lone_type(),)
         declared = self.types or [None] * width
         named = [type_from_name(name or "") for name in self.channels or [None] * width]
         # A sampled channel called "RR" is a breathing rate or a tachogram, not a series of beats.
         return tuple(
             given or (implied if implied != "rr" else None) for given, implied in zip(declared, named, strict=True)
         )
+
+    def _lone_type(self) -> str | None:
+        """The declared or implied type of the only channel."""
+        if self.width != 1:
+            return None
+        return (self.types or [None])[0] or type_from_name((self.channels or [None])[0] or "")
 
     def _labels(self, key: str) -> tuple[str | None, ...] | None:
         given = getattr(self, key)
@@ -137,12 +172,12 @@ class Stream:
         declared_rr = "rr" in (self.types or ())
         if declared_rr and self.width != 1:
             raise ArgumentError(f"{self.name}: an rr stream has one channel. Send the others as another device.")
-        names = self.channels or ()
-        named_rr = len(names) == 1 and type_from_name(names[0] or "") == "rr" and not any(self.types or ())
-        if declared_rr or (named_rr and not self.rate):
+        if declared_rr or (not self.rate and self._lone_type() in ("rr", "hr")):
             return None
         if self.rate is None:
-            raise ArgumentError(f'{self.name}: no sampling rate. Give the rate in Hz, or the type "rr".')
+            raise ArgumentError(
+                f'{self.name}: no sampling rate. Give the rate in Hz, or one channel of the type "rr" or "hr".'
+            )
         if isinstance(self.rate, bool) or not (_is_number(self.rate) and MIN_RATE <= self.rate <= MAX_RATE):
             raise ArgumentError(
                 f"{self.name}: the rate is {self.rate!r:.50}. Give it in Hz, from {MIN_RATE:g} to {MAX_RATE:g}."
@@ -156,7 +191,8 @@ class Chunk:
 
     `index` is the first sample's number in the stream and `time` its Unix time. The samples of an `rr`
     stream are intervals in milliseconds or seconds, each placed at the beat that ends it; there, `offset`
-    may give that first beat's distance in seconds from the recording's zero.
+    may give that first beat's distance in seconds from the recording's zero. An `hr` stream with no rate has
+    one reading in each chunk, placed by `offset`, or else by `time`, or else by its arrival.
     """
 
     stream: Stream
@@ -190,6 +226,16 @@ class Chunk:
         )
 
 
+def readings(
+    stream: Stream, values: ArrayLike, times: ArrayLike | None = None, offsets: ArrayLike | None = None
+) -> Iterator[Chunk]:
+    """Irregular heart-rate readings, as a chunk for each."""
+    flat = np.ravel(values).tolist()
+    places = ([None] * len(flat) if given is None else np.ravel(given).tolist() for given in (times, offsets))
+    for value, time, offset in zip(flat, *places, strict=True):
+        yield Chunk(stream, [value], time=time, offset=offset)
+
+
 def unix_seconds(now: float) -> float:
     """A caller's time as a plain float, since it ends up in events and snapshots."""
     if not _is_number(now):
@@ -220,5 +266,10 @@ def _as_table(stream: Stream, samples: ArrayLike) -> NDArray[np.float64]:
         raise ArgumentError(
             f"{stream.name}: {stream.width} channels are described but the samples have {table.shape[1]}. "
             "Give one row for each instant, with one value for each channel."
+        )
+    if len(table) > 1 and stream.is_irregular:
+        raise ArgumentError(
+            f"{stream.name}: {len(table)} heart-rate readings came together, with nothing to say how far apart they "
+            "are. Give the rate in Hz, or give each reading its own time."
         )
     return table

@@ -12,7 +12,8 @@ NAMES = {
     "eog": ["EOG horizontal", "LOC-A2"],
     "emg": ["EMG submental", "Chin1"],
     "rr": ["rr_ms", "RR", "RR interval", "IBI", "RR-interval [ms]"],
-    "other": ["Pulse rate", "SpO2", "Temp rectal"],
+    "hr": ["hr", "BPM", "heart_rate", "HeartRate", "Heart Rate (count/min)", "Pulse rate", "Pulse [bpm]"],
+    "other": ["SpO2", "Temp rectal", "Resp rate (bpm)", "HR confidence", "Heart rate variability", "Time (hr)"],
     None: ["x", "ch1", "", "chest", "A1"],
 }
 

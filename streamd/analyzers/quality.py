@@ -30,8 +30,10 @@ class Quality(Stateful):
 
     remembers = ("verdict", "_recent", "_run", "_value", "_varied", "_excuses", "_range", "_rails", "_stretches")
 
-    def __init__(self, rate: float | None) -> None:
+    def __init__(self, rate: float | None, declared_type: str | None = None) -> None:
         self._rate = rate
+        self.may_be_steady = declared_type == "hr"
+        """A heart rate is no waveform: it can be missing, but neither flat, clipped nor noisy."""
         self._flat_run = max(_FLAT_SAMPLES, round(_FLAT_SECONDS * (rate or 0)))
         self._recent = SlidingWindow(_FEWEST_SAMPLES)
         self.verdict: str | None = None
@@ -82,6 +84,8 @@ class Quality(Stateful):
         return None
 
     def _verdict(self, values: Floats, broadband: bool) -> tuple[str, bool]:
+        if self.may_be_steady:
+            return GOOD, False
         longest, stuck_at, run = _longest_run(values, self._value, self._run)
         self._varied |= run < self._run + len(values)
         self._run, self._value = run, float(values[-1])

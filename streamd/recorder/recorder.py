@@ -12,6 +12,7 @@ from streamd.recorder.segments import BeatSegmentWriter, EdfSegmentWriter, Segme
 from streamd.recorder.settings import RecorderSettings
 from streamd.signals import Chunk, Stream
 from streamd.stats import StatsCollector
+from streamd.timeline.cadence import LONGEST_PAUSE
 from streamd.timeline.timeline import Gap, Samples, Start, Step, Timeline
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,9 @@ class _RecordedStream:
     def __init__(self, chunk: Chunk, now: float) -> None:
         self.stream = chunk.stream
         self.width = chunk.samples.shape[1]
-        self.timeline = Timeline(chunk.stream, StatsCollector(), now)
+        self.timeline = Timeline(chunk.stream, StatsCollector(), now, as_sent=True)
+        self.rate = chunk.stream.rate or chunk.stream.grid_rate
+        self.patience = _IDLE_SECONDS + (LONGEST_PAUSE if chunk.stream.is_heart_rate else 0.0)
         self.last_seen = now
         self.take: SegmentWriter | None = None
         self.take_began = now
@@ -75,7 +78,7 @@ class Recorder:
             if key in waiting:
                 continue
             self._follow(recorded, recorded.timeline.tick(now))
-            if now - recorded.last_seen > _IDLE_SECONDS:
+            if now - recorded.last_seen > recorded.patience:
                 self._finish(self._streams.pop(key))
             elif abs(now - recorded.take_began) >= _SETTLING_SECONDS:
                 self._flush(recorded)
@@ -89,13 +92,13 @@ class Recorder:
             if isinstance(step, Samples):
                 self._add(recorded, step)
             elif isinstance(step, Gap) and _is_short(step, recorded.width):
-                if recorded.take and recorded.stream.rate:
+                if recorded.take and recorded.rate:
                     recorded.take.add(np.full((step.instants, recorded.width), np.nan))
             elif isinstance(step, Gap | Start):
                 self._flush(recorded, final=True)
 
     def _add(self, recorded: _RecordedStream, samples: Samples) -> None:
-        rate, rows = recorded.stream.rate, samples.values
+        rate, rows = recorded.rate, samples.values
         if not recorded.take:
             recorded.take_began = recorded.last_seen
             recorded.take_offset = recorded.timeline.offset - (len(rows) / rate if rate else float(np.nansum(rows)))

@@ -49,7 +49,7 @@ def parse_target(text: str, broker: Broker | None = None, outlets: LslSettings |
 def disguised(track: Track, subject: str | None = None, blind: bool = False) -> Track:
     """The track under another subject's name, or without its channels' names, types and units."""
     stream = replace(track.stream, subject=subject or track.stream.subject)
-    if blind and stream.rate:
+    if blind and stream.rate and not stream.is_heart_rate:
         stream = Stream(stream.subject, stream.device, stream.rate)
     return replace(track, stream=stream)
 
@@ -84,8 +84,8 @@ class _Schedule:
         """The chunk, and its samples' seconds from the start."""
         if (chunk := self._next) is None:
             raise StopAsyncIteration
-        if chunk.stream.rate:
-            since_first = np.arange(len(chunk.samples)) / chunk.stream.rate
+        if not chunk.stream.is_intervals:
+            since_first = np.arange(len(chunk.samples)) / (chunk.stream.rate or 1.0)
         else:
             intervals = interval_seconds(chunk.samples[:, 0])
             since_first = np.cumsum(intervals) - intervals[0]

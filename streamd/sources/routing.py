@@ -108,6 +108,8 @@ class MessageRouter:
             raise _undescribed(error, route) from None
         try:
             if isinstance(reading.time, np.ndarray):
+                if len(reading.time) != len(samples):
+                    raise PayloadError("field", "times and samples differ in number. Send one time, or one for each.")
                 return list(cut_at_jumps(stream, samples, reading.time, reading.index))
             return [Chunk(stream, samples, reading.index, reading.time)]
         except ArgumentError as error:

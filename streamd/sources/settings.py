@@ -76,6 +76,10 @@ class Route(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         captured = PLACEHOLDER.findall(self.topic)
         return [name for name in PLACEHOLDER.findall(f"{self.subject}/{self.device}") if name not in captured]
 
+    @property
+    def is_irregular(self) -> bool:
+        return self._example_stream().is_irregular
+
     def _check_names(self) -> None:
         if re.search("[{}]", self.topic_filter):
             raise self._error("a {name} must be a whole level of the topic, as in ward/{subject}/ecg.")
@@ -91,12 +95,16 @@ class Route(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         listed = [given for given in (self.channels, self.types, self.units, self.scale) if isinstance(given, tuple)]
         if len({len(given) for given in listed}) > 1:
             raise self._error("channels, types, units and scale differ in length. Give one entry for each channel.")
-        # A native message may bring its own rate.
-        rate = 1.0 if self.format == "native" and self.rate is None else self.rate
         try:
-            Stream("subject", "device", rate, types=self.types, channels=None if self.types else self.channels)
+            self._example_stream()
         except ArgumentError as error:
             raise self._error(str(error).removeprefix("subject/device: ")) from None
+
+    def _example_stream(self) -> Stream:
+        # A native message may bring its own rate, and SenML's records name their channels.
+        rate = 1.0 if self.format == "native" and self.rate is None else self.rate
+        channels = self.channels or (self.value_paths if self.format == "senml" else None)
+        return Stream("subject", "device", rate, types=self.types, channels=None if self.types else channels)
 
     def _error(self, problem: str) -> ArgumentError:
         return ArgumentError(f'The route "{self.topic}": {problem}')

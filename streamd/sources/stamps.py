@@ -9,11 +9,12 @@ import numpy as np
 from streamd.recordings.recording import Values
 from streamd.signals import Chunk, Stream
 
-JUMP = 1.0
-"""Seconds by which a step between two stamps may miss the expected one, and still be jitter."""
+# Seconds by which a stamp may come later or earlier than expected, and stay in its chunk. A cut loses nothing: the
+# timeline, which knows the sender's jitter, decides what is a loss.
+_LATE, _EARLY = 0.2, 1.0
 
 
-def steps(stream: Stream, samples: Values, stamps: Values) -> Values:
+def steps(stream: Stream, stamps: Values) -> Values:
     """How much later than expected each stamp after the first is."""
     with np.errstate(invalid="ignore", over="ignore"):
         if stream.rate:
@@ -25,7 +26,8 @@ def steps(stream: Stream, samples: Values, stamps: Values) -> Values:
 
 def cut_at_jumps(stream: Stream, samples: Values, stamps: Values, index: int | None = None) -> Iterator[Chunk]:
     """Start a new chunk wherever the stamps jump, since the Monitor sees only the first of each."""
-    jumps = np.flatnonzero(np.abs(steps(stream, samples, stamps)) > JUMP) + 1
+    lateness = steps(stream, stamps)
+    jumps = np.flatnonzero(stream.is_irregular | (lateness > _LATE) | (lateness < -_EARLY)) + 1
     for first, last in pairwise([0, *jumps.tolist(), len(stamps)]):
         time = float(stamps[first])
         yield Chunk(

@@ -1,9 +1,11 @@
 """Relates a stream's offsets to Unix time, and notices when its timestamps stop making sense."""
 
+import math
+
 from streamd.state import Stateful
 
-# All in seconds.
-_JITTER = 2.0
+# All in seconds, and chosen by judgement, not fitted.
+_JITTER = 2.0  # The most that is put down to jitter, and what is assumed until a sender's own is known.
 _LONGEST_BURST = 10.0
 _LONGEST_DROPOUT = 600.0
 _SHORTEST_SILENCE = 5.0
@@ -13,8 +15,46 @@ _DRIFT = 0.002
 # Beyond this many times real time, a stream is a backlog and not a wrong rate.
 _BACKLOG_SPEED = 10.0
 
+# Stamps that agree with the count of samples to within rounding are computed, not read from a clock at sending.
+_ROUNDING = 1e-5
+# For each kind of stamp: how many steps show its jitter, and the seconds of delay that are never taken for a loss.
+_COMPUTED_STEPS, _COMPUTED_MARGIN = 2, 0.02
+_MEASURED_STEPS, _MEASURED_MARGIN = 8, 0.5
+# The next step may be this many times the largest of about the last ten minutes.
+_JITTER_FACTOR, _JITTER_MEMORY = 3.0, 600.0
+
+
+class Jitter(Stateful):
+    """How far a sender's timestamps stray from its count of samples, in seconds."""
+
+    remembers = ("_size", "_steps", "_ahead")
+
+    def __init__(self) -> None:
+        self._size = self._ahead = 0.0
+        self._steps = 0
+
+    @property
+    def tolerance(self) -> float:
+        """A stamp that is later than expected by more than this follows a loss."""
+        if self._steps >= _COMPUTED_STEPS and self._size <= _ROUNDING:
+            return _COMPUTED_MARGIN
+        if self._steps >= _MEASURED_STEPS:
+            return min(_JITTER, _MEASURED_MARGIN + _JITTER_FACTOR * self._size)
+        return _JITTER
+
+    def note(self, time: float, step: float, length: float) -> None:
+        """`step` is how much later than expected this stamp is, after `length` seconds of signal."""
+        # Small early steps add up to one large late one, as in bursts or under a coarse clock.
+        self._ahead = min(_JITTER, max(0.0, self._ahead - step - _DRIFT * length))
+        whole_seconds = abs(step) > _ROUNDING and time % 1 == 0
+        size = max(min(abs(step), _JITTER), self._ahead, 1.0 if whole_seconds else 0.0)
+        self._size = max(size, self._size * math.exp(-max(length, 0.0) / _JITTER_MEMORY))
+        self._steps += length > 0
+
 
 class Clock(Stateful):
+    """Follows a sender's timestamps, or the arrival of its chunks where it gives none."""
+
     remembers = (
         "zero",
         "_stamped",
@@ -26,7 +66,9 @@ class Clock(Stateful):
         "_credit",
         "_baseline",
         "_doubted",
+        "_jitter",
     )
+    added = ("_jitter",)
 
     def __init__(self, zero: float, stamped: bool) -> None:
         self.zero = zero
@@ -40,6 +82,7 @@ class Clock(Stateful):
         self._credit = 0.0  # How far `zero` was pushed on by delays that a backlog may yet make up.
         self._baseline: list[float] | None = None
         self._doubted = False
+        self._jitter = Jitter()
 
     def jump(self, time: float, offset: float, arrival: float | None) -> float | None:
         """The size of the step, if `time` cannot belong to this timeline."""
@@ -58,8 +101,11 @@ class Clock(Stateful):
                 return 0.0
             late = min(arrival - (self.zero + offset), arrival - self._arrival - (offset - self._last[1]))
             return late if late > _SHORTEST_SILENCE else 0.0
-        if not self._stamped or time - offset <= self._latest_zero + _JITTER:
+        late = time - offset - self._latest_zero
+        if not self._stamped or late <= self._jitter.tolerance:
             return 0.0
+        if late <= _JITTER:
+            return time - offset - self.zero
         # Long chunks at a wrong rate all come late by the same proportion.
         length = offset - self._last[1]
         pace = (time - self._last[0]) / length if length > 0 else 1.0
@@ -101,6 +147,8 @@ class Clock(Stateful):
     def _follow_stamp(self, time: float, offset: float, arrival: float | None) -> None:
         step = time - offset - self.zero
         length = offset - self._last[1]
+        if self._stamped:
+            self._jitter.note(time, step, length)
         if step > _JITTER and step > 3.5 * length:  # A pause, not a slow rate.
             self._baseline = None
         if abs(step) <= _JITTER:

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from streamd.methods.kernels import Floats
-from streamd.signals import Chunk
+from streamd.signals import Chunk, Stream
 from streamd.state import Stateful
 from streamd.stats import StatsCollector
 
-# In seconds of signal.
+# In seconds of signal, and chosen by judgement.
 _LONGEST_REORDERING = 30.0
 _SHORTEST_WAIT = 5.0
 _LONGEST_OVERLAP = 60.0
-_LONGEST_GAP = 7 * 86400.0
+LONGEST_GAP = 7 * 86400.0
 
 # Seconds on the wall that a hole may wait for a late message.
 _PATIENCE = 2.0
@@ -38,11 +38,13 @@ class OrderedChunk(NamedTuple):
 
 
 class ReorderBuffer(Stateful):
+    """Holds chunks that follow a hole for a short while, in case the missing ones were only overtaken."""
+
     remembers = ("_expected", "_held", "_held_since", "_seen", "_opening", "_last_time")
 
-    def __init__(self, rate: float | None, collector: StatsCollector) -> None:
-        self._rate = rate or 1.0  # Near enough for heartbeats.
-        self._sampled = rate is not None
+    def __init__(self, stream: Stream, collector: StatsCollector) -> None:
+        self._rate = stream.rate or 1.0  # Near enough for heartbeats and heart-rate readings.
+        self._sampled, self._irregular = stream.rate is not None, stream.is_irregular
         self._collector = collector
         self._expected: int | None = None
         self._held: list[list[Any]] = []  # [index, samples, time, offset, arrival], by index
@@ -95,7 +97,8 @@ class ReorderBuffer(Stateful):
             fingerprint = _fingerprint(chunk.samples, chunk.time)
             behind = -1.0 if self._last_time is None else self._last_time - chunk.time
             # A lone sample may well repeat under a coarse clock, so it is never taken for a copy.
-            if 0 <= behind <= _LONGEST_REORDERING and len(chunk.samples) > 1 and fingerprint in self._seen:
+            may_be_copy = self._irregular or (0 <= behind <= _LONGEST_REORDERING and len(chunk.samples) > 1)
+            if may_be_copy and fingerprint in self._seen:
                 self._collector.stats.dropped["duplicate"] += chunk.samples.size
                 return
             self._last_time = chunk.time
@@ -109,7 +112,7 @@ class ReorderBuffer(Stateful):
             return None
         behind = (self._expected - index) / self._rate
         if behind < 0:
-            continues = -behind <= _LONGEST_GAP
+            continues = -behind <= LONGEST_GAP
         elif index > 0:
             continues = behind <= _LONGEST_OVERLAP or fingerprint in self._seen
         else:

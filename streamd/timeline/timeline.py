@@ -10,15 +10,19 @@ from streamd.methods.kernels import Floats
 from streamd.signals import Chunk, Stream
 from streamd.state import Stateful
 from streamd.stats import StatsCollector
+from streamd.timeline.cadence import SHORTEST_HOLD
 from streamd.timeline.clock import Clock
+from streamd.timeline.readings import ReadingHold
 from streamd.timeline.reorder import OrderedChunk, ReorderBuffer
 
-# A hole is bridged if it is within either of these.
+# In seconds unless named otherwise, and chosen by judgement. A hole is bridged if it is within either of these two.
 _BRIDGE_SECONDS, _BRIDGE_SAMPLES = 0.25, 3
 _LONGEST_INTERVAL = 60.0
 _LONGEST_BEAT_BRIDGE = 3.0
 # A clock that reads less than three years counts from the device's start, not from 1970.
 _LONGEST_UPTIME = 1e8
+# Beats a minute, a little wider than what living adults and children show. Devices send 0 for "no contact".
+_SLOWEST_HEART, _FASTEST_HEART = 20.0, 300.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +35,8 @@ class Start:
 
 @dataclass(frozen=True, slots=True)
 class Samples:
+    """The next instants, at the timeline's rate."""
+
     values: Floats
     ends: Floats | None = None
     """For beat intervals, the offset at which each ends."""
@@ -38,6 +44,8 @@ class Samples:
 
 @dataclass(frozen=True, slots=True)
 class Gap:
+    """A hole too long to bridge, between two offsets."""
+
     instants: int
     start: float
     end: float
@@ -45,27 +53,53 @@ class Gap:
 
 @dataclass(frozen=True, slots=True)
 class WrongRate:
+    """Samples come at another rate than the declared one."""
+
     measured: float
 
 
 class WrongIndex:
-    pass
+    """The sender's index seems to count messages, not samples."""
 
 
 Step = Start | Samples | Gap | WrongRate | WrongIndex
 
 
 class Timeline(Stateful):
-    """Steps are yielded one by one, so that `offset` and `zero` hold for each while it is handled."""
+    """Turns one stream's chunks into steps, with samples at the stream's `grid_rate`.
 
-    remembers = ("_reorder", "_clock", "_started", "_instants", "offset", "_interval", "_epoch", "suspect")
+    Steps are yielded one by one, so that `offset` and `zero` hold for each while it is handled. With `as_sent`,
+    for a recording, a heart rate keeps its impossible values, its holes and any fixed rate of its own.
+    """
+
+    remembers = (
+        "_reorder",
+        "_clock",
+        "_started",
+        "_instants",
+        "offset",
+        "_interval",
+        "_epoch",
+        "suspect",
+        "_beat_unit",
+        "_hold",
+        "_last_rates",
+    )
+    added = ("_beat_unit", "_hold", "_last_rates")
     renamed: ClassVar = {"_reorder": "_sequence"}
 
-    def __init__(self, stream: Stream, collector: StatsCollector, fallback_time: float = 0.0) -> None:
-        self._rate = stream.rate
-        self._beat_unit = _beat_unit(stream) if stream.rate is None else None
+    def __init__(
+        self, stream: Stream, collector: StatsCollector, fallback_time: float = 0.0, as_sent: bool = False
+    ) -> None:
+        self._rate = stream.rate or stream.grid_rate
+        self._beat_unit = _beat_unit(stream) if stream.is_intervals else None
+        self._hold = ReadingHold(collector) if stream.is_irregular else None
+        types = () if as_sent else stream.channel_types(stream.width or 1)
+        self._heart_rates = [column for column, signal_type in enumerate(types) if signal_type == "hr"]
+        self._holds_rates = stream.is_heart_rate and not (as_sent or stream.is_irregular)
+        self._last_rates: Floats | None = None
         self._collector = collector
-        self._reorder = ReorderBuffer(stream.rate, collector)
+        self._reorder = ReorderBuffer(stream, collector)
         self._clock = Clock(fallback_time, stamped=False)
         self._epoch = 0.0  # The Unix time at which the sender's clock read zero.
         self._started = False
@@ -81,7 +115,17 @@ class Timeline(Stateful):
         return self._epoch + self._clock.zero
 
     def admit(self, chunk: Chunk, now: float | None) -> Iterator[Step]:
-        return self._place(self._reorder.admit(chunk, now))
+        # Senders often give their units in the first message only.
+        if self._rate is None and chunk.stream.units and (unit := _beat_unit(chunk.stream)) != self._beat_unit:
+            yield from self.release()
+            self._beat_unit = unit
+        yield from self._place(self._reorder.admit(chunk, now))
+
+    def duration(self, chunk: Chunk) -> float:
+        """The seconds of signal in a chunk."""
+        if self._rate:
+            return len(chunk.samples) / self._rate
+        return float(np.nansum(_interval_seconds(chunk.samples, _beat_unit(chunk.stream) or self._beat_unit)))
 
     def tick(self, now: float) -> Iterator[Step]:
         return self._place(self._reorder.tick(now))
@@ -90,8 +134,8 @@ class Timeline(Stateful):
         return self._place(self._reorder.release())
 
     def lose(self, instants: int) -> Iterator[Step]:
-        # Where the sender counts, its next index measures the loss better than we can.
-        if self._started and not self._reorder.counted:
+        # Where the sender counts, its next index measures the loss better than we can. So does a reading's time.
+        if self._started and not (self._reorder.counted or self._hold):
             yield self._gap(instants, instants * self._period)
 
     @property
@@ -100,7 +144,12 @@ class Timeline(Stateful):
 
     def _place(self, pieces: Iterable[OrderedChunk]) -> Iterator[Step]:
         for piece in pieces:
-            self._collector.stats.samples += piece.samples.size
+            if not self._hold:
+                self._collector.stats.samples += piece.samples.size
+            elif held := self._hold.hold(piece):
+                piece = held
+            else:
+                continue
             if self._rate is None:
                 piece = self._in_seconds(piece)
             elif piece.offset is not None:
@@ -113,8 +162,9 @@ class Timeline(Stateful):
                 yield from self._hole_before(piece)
             self.suspect = False
             self._clock.follow(piece.time, self.offset, piece.arrival)
-            if self._rate and (speed := self._clock.speed_if_wrong(piece.time, self.offset, piece.arrival)):
-                yield WrongRate(self._rate * speed)
+            declared = None if self._hold else self._rate
+            if declared and (speed := self._clock.speed_if_wrong(piece.time, self.offset, piece.arrival)):
+                yield WrongRate(declared * speed)
             if piece.miscounted:
                 yield WrongIndex()
             yield self._extend(piece.samples)
@@ -152,6 +202,9 @@ class Timeline(Stateful):
             elif seconds > 1e-3:
                 self._collector.stats.bridged += instants
                 self.offset += seconds
+        elif self._last_rates is not None and 0 < instants <= SHORTEST_HOLD * self._rate:
+            self._collector.stats.bridged += instants * piece.samples.shape[1]
+            yield self._extend(np.repeat(self._last_rates, instants, axis=0))
         elif instants > max(_BRIDGE_SAMPLES, _BRIDGE_SECONDS * self._rate):
             yield self._gap(instants, seconds)
         elif instants > 0:
@@ -176,7 +229,7 @@ class Timeline(Stateful):
         self._instants += len(values)
         if self._rate:
             self.offset = self._instants / self._rate
-            return Samples(values)
+            return Samples(self._heart_rates_on_grid(values, self._rate) if self._heart_rates else values)
         ends = np.empty(len(values))
         for beat, interval in enumerate(values[:, 0].tolist()):
             self._interval = interval if interval == interval else self._interval
@@ -184,11 +237,22 @@ class Timeline(Stateful):
             ends[beat] = self.offset = round(self.offset + self._interval, 6)
         return Samples(values, ends)
 
+    def _heart_rates_on_grid(self, values: Floats, rate: float) -> Floats:
+        """The latest instants with impossible heart rates missing, and slow ones repeated for each second."""
+        values = values.copy()
+        rates = values[:, self._heart_rates]
+        values[:, self._heart_rates] = np.where((rates >= _SLOWEST_HEART) & (rates <= _FASTEST_HEART), rates, np.nan)
+        if not self._holds_rates:
+            return values
+        self._last_rates = values[-1:].copy()
+        if rate >= 1:
+            return values
+        edges = np.rint(np.arange(self._instants - len(values), self._instants + 1) / rate)
+        return np.repeat(values, np.diff(edges).astype(np.intp), axis=0)
+
     def _in_seconds(self, piece: OrderedChunk) -> OrderedChunk:
         """Intervals in seconds, dated from the beat that opens the first of them."""
-        # No heart beats every 20 s, or every 20 ms: where the unit is not given, the size tells.
-        seconds = piece.samples * (self._beat_unit or np.where(piece.samples > 20, 1e-3, 1.0))
-        seconds[~((seconds > 0) & (seconds <= _LONGEST_INTERVAL))] = np.nan
+        seconds = _interval_seconds(piece.samples, self._beat_unit)
         first = self._interval if np.isnan(seconds[0, 0]) else float(seconds[0, 0])
         return piece._replace(
             samples=seconds,
@@ -197,6 +261,17 @@ class Timeline(Stateful):
         )
 
 
+def _interval_seconds(intervals: Floats, unit: float | None) -> Floats:
+    """Beat intervals in seconds, with NaN for the impossible ones."""
+    # No heart beats every 20 s, or every 20 ms: where the unit is not given, the size tells.
+    by_size = intervals * np.where(intervals > 20, 1e-3, 1.0)
+    # Nor can a stated unit make a plain heartbeat a thousand times longer or shorter.
+    plain = (by_size >= 60 / _FASTEST_HEART) & (by_size <= 60 / _SLOWEST_HEART)
+    seconds = by_size if unit is None else np.where(plain, by_size, intervals * unit)
+    return np.where((seconds > 0) & (seconds <= _LONGEST_INTERVAL), seconds, np.nan)
+
+
 def _beat_unit(stream: Stream) -> float | None:
+    """The seconds in the stream's stated unit, if it is one that we know."""
     unit = ((stream.units or [None])[0] or "").lower()
     return {"ms": 1e-3, "s": 1.0}.get(unit)

@@ -193,3 +193,50 @@ def test_after_a_crash_only_a_count_can_rule_out_a_gap(index, expected):
     monitor.push(Chunk(STREAM, SIGNAL[:100], index and 0), now=START)
     monitor.resume(START + 2, lossy=True)
     assert news(monitor.push(Chunk(STREAM, SIGNAL[:100], index), now=START + 2) + monitor.flush()) == expected
+
+
+def gap_lengths(events):
+    return [gap.detail["samples"] for gap in of_kind(events, "status", value="gap")]
+
+
+@pytest.mark.parametrize(("jitter", "lost_at"), [(0, 4), (0, 60), (0.002, 20), (0.05, 60)])
+def test_a_lost_second_is_seen_where_the_stamps_are_steady_enough(jitter, lost_at):
+    stamps = START + np.arange(120) + np.random.default_rng(0).uniform(-jitter, jitter, 120)
+    pieces = [Chunk(STREAM, part, time=stamp) for part, stamp in zip(np.split(SIGNAL, 120), stamps, strict=True)]
+    del pieces[lost_at]
+    assert gap_lengths(feed(bare_monitor(), pieces)) == [pytest.approx(100, abs=200 * jitter)]
+
+
+def test_exact_stamps_show_even_a_loss_that_is_bridged():
+    monitor, pieces = bare_monitor(), chunks(STREAM, SIGNAL[:1000], 10, None, START)
+    assert news(feed(monitor, pieces[:50] + pieces[51:])) == ["online"]
+    assert monitor.take_stats().bridged == 10
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        lambda due, random: due + random.uniform(0, 0.9),
+        lambda due, random: due + random.uniform(0, 0.001) + 0.4 * (random.random() < 0.02),
+        lambda due, random: np.floor(due),
+        lambda due, random: np.floor(due) + 0.25,
+        lambda due, random: np.floor(due * 10) / 10,
+    ],
+    ids=["late sends", "rare hiccups", "whole seconds", "a coarse clock", "tenths"],
+)
+def test_a_senders_own_jitter_is_no_loss(stamp):
+    monitor, random = bare_monitor(), np.random.default_rng(1)
+    pieces = [Chunk(STREAM, SIGNAL[:104], time=stamp(START + 1.04 * n, random)) for n in range(300)]
+    assert news(feed(monitor, pieces)) == ["online"]
+    assert monitor.take_stats().bridged == 0
+
+
+@pytest.mark.parametrize("units", [("ms", "s"), ("s", "ms"), ("ms", None), ("ms", "ms"), ("s", "s")])
+def test_beat_intervals_go_on_when_their_units_change(units):
+    streams = [Stream("bed1", "strap", None, types=["rr"], units=unit and [unit]) for unit in units]
+    scales = (1000, 1) if units[0] == "ms" else (1, 1000)
+    timeline = Timeline(streams[0], StatsCollector())
+    for stream, scale in zip(streams, scales, strict=True):
+        *_, samples = timeline.admit(Chunk(stream, [0.8 * scale, 0.9 * scale]), None)
+        assert samples.values[:, 0] == pytest.approx([0.8, 0.9])
+    assert timeline.offset == pytest.approx(3.4)

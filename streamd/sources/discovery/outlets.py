@@ -33,7 +33,7 @@ def _examine(pylsl: Any, outlet: Outlet, info: Any, settings: LslSettings) -> Di
     typed = zip(stream.channel_names(width), stream.channel_types(width), strict=True)
     channels = [f"{name} ({signal_type or 'to be identified'})" for name, signal_type in typed]
     listed = ", ".join(channels[:_MOST_CHANNELS]) + (f", … {width} in all" if width > _MOST_CHANNELS else "")
-    pace = f"{stream.rate:g} Hz" if stream.rate else "beat intervals"
+    pace = f"{stream.rate:g} Hz" if stream.rate else "beat intervals" if stream.is_intervals else "irregular"
     summary = f"followed as {stream.name}; {pace}; {listed}"
     if rule in settings.outlets:
         return Discovery(str(outlet), summary)

@@ -35,6 +35,7 @@ class _Traffic:
     messages: int = 0
     instants: int = 0
     own_rate: float | None = None
+    timed_singly: bool = False
     marks: list[tuple[float, int]] = field(default_factory=list)
     """The time and sample number of the first message and the latest."""
 
@@ -45,7 +46,7 @@ class _Traffic:
         route = Route(topic="{subject}", rate=1.0, **self.guess.keys)
         with suppress(PayloadError, IndexError):
             reading = DECODERS[route.format](payload, route, limits)[0]
-            self.own_rate = reading.rate
+            self.own_rate, self.timed_singly = reading.rate, isinstance(reading.time, np.ndarray)
             # A stamp dates a message's first sample, and its arrival the last.
             stamp = None if reading.time is None else float(np.ravel(reading.time)[0])
             before, self.instants = self.instants, self.instants + len(reading.samples)
@@ -112,7 +113,12 @@ def _shape(topic: str, traffic: _Traffic) -> dict[str, Any]:
     named = type_from_name(topic.rpartition("/")[2])
     if named and "types" not in keys and keys["format"] != "native":
         keys["types"] = named
-    return keys if keys.get("types") == "rr" or traffic.own_rate else keys | {"rate": traffic.rate()}
+    signal_type = keys.get("types") or (type_from_name(keys["values"]) if keys["format"] == "senml" else None)
+    # A heart rate needs no rate where each reading has a time of its own, or comes alone.
+    timed = traffic.timed_singly or traffic.instants <= traffic.messages
+    if keys.get("types") == "rr" or (signal_type == "hr" and timed) or traffic.own_rate:
+        return keys
+    return keys | {"rate": traffic.rate()}
 
 
 def _patterns(topic: str) -> list[str]:

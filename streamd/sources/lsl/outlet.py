@@ -66,10 +66,11 @@ class Outlet:
         types = self._for_each(rule.types, "types") or self._types(channels)
         columns = slice(None)
         if not self.rate or types == ["rr"]:
-            if "rr" not in types:
+            # A strap may send its heart rate beside the intervals, which say more.
+            column = next((types.index(wanted) for wanted in ("rr", "hr") if wanted in types), None)
+            if column is None:
                 raise NotASignalError("it has no regular rate")
-            # A strap may send its heart rate beside the intervals.
-            columns = slice(types.index("rr"), types.index("rr") + 1)
+            columns = slice(column, column + 1)
         subject = rule.subject or self.name
         device = rule.device or (self.name if rule.subject else self.type or "lsl")
         units = [channel.unit for channel in channels]
@@ -82,11 +83,15 @@ class Outlet:
             stated, named = _implied(channel.type), _implied(channel.label)
             # Many programs copy the outlet's type to every channel, the ECG lead of an EEG cap included.
             types.append(named or stated if stated in (None, overall) else stated)
-        if not any(found not in (None, "other") for found in types):
-            types = [found or overall for found in types]
+        if not any(found not in (None, "other", "hr") for found in types):
+            # Straps of the type "HR" send intervals and the like beside the one rate.
+            types = [found or (None if overall == "hr" and self.width > 1 else overall) for found in types]
         if not self.rate:
             last_word = self.name.replace("_", " ").rpartition(" ")[2]
-            return ["rr"] if self.width == 1 and "rr" in (_implied(self.name), _implied(last_word)) else types
+            by_name = (_implied(self.name), _implied(last_word)) if self.width == 1 else ()
+            if "rr" in by_name:
+                return ["rr"]
+            return ["hr"] if types == [None] and "hr" in by_name else types
         # At a regular rate, a channel that is merely called "RR" is a breathing rate.
         intervals = self.width == 1 and "rr" in (overall, _implied(channels[0].type))
         return [None if found == "rr" and not intervals else found for found in types]

@@ -16,6 +16,7 @@ from streamd.sources.lsl.inlet import Inlet
 from streamd.sources.lsl.outlet import NotASignalError, Outlet
 from streamd.sources.lsl.stream_names import StreamNames
 from streamd.sources.settings import LslSettings
+from streamd.timeline.cadence import LONGEST_PAUSE
 from streamd.transport import lsl
 
 log = logging.getLogger(__name__)
@@ -102,7 +103,8 @@ class _InletPoller:
             silence = now - inlet.last_heard - 1 / (inlet.outlet.rate or 1.0)
             # A host that loses power closes no connection, and nor may one that was cut off for a while.
             gone = uid not in advertised and silence > _RETRY_AFTER
-            if gone or (silence > _RECONNECT_AFTER and (inlet.first_heard or not inlet.stream)):
+            patience = _RECONNECT_AFTER + (LONGEST_PAUSE if inlet.stream and inlet.stream.is_heart_rate else 0.0)
+            if gone or (silence > patience and (inlet.first_heard or not inlet.stream)):
                 self._drop(inlet)
         due = [uid for uid in advertised if uid not in self._inlets and self._not_before.get(uid, now) <= now]
         for outlet in sorted(Outlet.of(advertised[uid]) for uid in due):

@@ -81,7 +81,7 @@ def _as_document(document: object) -> Guess:
     clocks = [path for path in numbers if _TIME_KEY.search(path)]
     if not (signals := [path for path in numbers if path not in clocks]):
         return Guess(found)
-    values = max(signals, key=lambda path: (len(numbers[path]), _named_type(path) is not None, _is_generic(path)))
+    values = max(signals, key=lambda path: (len(numbers[path]), _worth(_named_type(path)), _is_generic(path)))
     keys: dict[str, Any] = {"format": "json", "values": values}
     if signal_type := _named_type(values):
         keys["types"] = signal_type
@@ -104,6 +104,11 @@ def _numbers(node: object, path: str) -> Iterator[tuple[str, float]]:
 def _named_type(path: str) -> str | None:
     named = (type_from_name(key) for key in reversed(path.split(".")))
     return next((signal_type for signal_type in named if signal_type not in (None, "other")), None)
+
+
+def _worth(signal_type: str | None) -> int:
+    """A heart rate says less than the signal beside it, from which it was taken."""
+    return {None: 0, "hr": 1}.get(signal_type, 2)
 
 
 def _is_generic(path: str) -> bool:

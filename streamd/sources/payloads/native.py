@@ -43,7 +43,7 @@ class _Message(_Samples):
     units: Names = None
     scale: float | tuple[float, ...] | None = None
     index: int | None = None
-    time: float | None = None
+    time: float | list[float] | None = None
 
 
 # Not strict, so that 5000.0 is an index and "250" a rate.
@@ -71,7 +71,8 @@ def decode(payload: bytes, route: Route, limits: Limits) -> list[DecodedSamples]
     samples = _samples(parts, message.dtype or route.dtype, limits)
     # Gateways also use "type" for the kind of message.
     types = message.types or next((known for known in SIGNAL_TYPES if known == message.type), None)
-    time = message.time and _in_seconds(message.time)
+    stamps = message.time
+    time = np.array([*map(_in_seconds, stamps)]) if isinstance(stamps, list) else stamps and _in_seconds(stamps)
     return [DecodedSamples(samples, message.rate, channels, types, message.units, message.scale, message.index, time)]
 
 

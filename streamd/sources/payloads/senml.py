@@ -1,6 +1,7 @@
 """SenML packs in JSON (RFC 8428)."""
 
 import re
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -76,11 +77,13 @@ def _reading(base: str, columns: list[list[Measurement]], route: Route) -> Decod
         column.sort(key=lambda measurement: measurement.time)
     samples = np.hstack([np.array([[measurement.value] for measurement in column], np.float64) for column in columns])
     times = np.array([measurement.time for measurement in columns[0]])
+    # Relative times say no more than the arrival does, unless nothing else says how far apart the readings are.
+    if times[0] < _ABSOLUTE_TIME and route.is_irregular:
+        times += time.time()
     return DecodedSamples(
         samples,
         channels=route.channels or tuple(column[0].name for column in columns),
         units=route.units or tuple(column[0].unit for column in columns),
-        # Relative times say no more than the arrival does.
         time=times if times[0] >= _ABSOLUTE_TIME else None,
         fields={"bn": base},
     )

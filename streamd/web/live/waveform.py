@@ -30,7 +30,7 @@ class Waveform:
     """Chunks go through a Timeline of their own, so gaps, copies and late ones look as they do to the analysers."""
 
     def __init__(self, example: Chunk, first: int) -> None:
-        self._rate, self._width = example.stream.rate, example.samples.shape[1]
+        self._rate, self._width = example.stream.grid_rate, example.samples.shape[1]
         self._first = first if first < self._width else 0
         self._timeline = Timeline(example.stream, StatsCollector())
         self._seconds = _window_seconds(self._rate)
@@ -43,7 +43,7 @@ class Waveform:
         self._values: list[Floats] = []
 
     def suits(self, chunk: Chunk) -> bool:
-        return (chunk.stream.rate, chunk.samples.shape[1]) == (self._rate, self._width)
+        return (chunk.stream.grid_rate, chunk.samples.shape[1]) == (self._rate, self._width)
 
     def push(self, chunk: Chunk, now: float) -> None:
         self._follow(self._timeline.admit(chunk, now))
