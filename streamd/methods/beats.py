@@ -1,8 +1,11 @@
 """Streaming detection of heartbeats in an ECG.
 
 Candidates are the peaks of the signal's envelope in the QRS band. Each is weighed against the last nine seconds
-and the next one and a half, and against nothing older, so that an artefact is soon forgotten.
+and the next one and a half, and against nothing older, so that an artefact is soon forgotten. The outline is Pan
+and Tompkins's (1985); the thresholds were chosen by eye, with MIT-BIH records 100, 108 and 208 in view.
 """
+
+import math
 
 import numpy as np
 
@@ -29,13 +32,20 @@ _AHEAD = _BLOCK
 _ROUNDING = 1e-11
 # In seconds. A signal that starts on a strong hum makes the filters ring as a beat would.
 _RINGING = 0.08
+# In Hz, within the QRS band: tall T waves lie at 4 to 7.5, QRS complexes mostly at 9 to 18. Read from a plot of
+# made-up T waves beside the early ventricular beats of MIT-BIH Supraventricular Arrhythmia, as `_is_t_wave` was.
+_SHARPEST_T_WAVE = 8.3
 
 # What the detector knows of the beats so far, as places in one array.
 _LAST_PLACE, _LAST_HEIGHT, _USUAL_INTERVAL = range(3)
 
 
 class BeatDetector(Stateful):
-    """Finds beats 1.7 s after they happen, the same for any chunking, gain, offset and polarity."""
+    """Finds beats 1.7 s after they happen, the same for any chunking, gain, offset and polarity.
+
+    It can take a tall T wave for a beat. Models of extractor version 1 were fitted on its answers, so those must
+    not change; everything else uses `QrsDetector`.
+    """
 
     remembers = ("_resampler", "_band", "_power", "_envelope", "_seen", "_pace")
 
@@ -72,35 +82,56 @@ class BeatDetector(Stateful):
         envelope = np.concatenate((self._envelope, np.sqrt(np.convolve(power, _TAPER, "valid"))))
         self._envelope = envelope[-_BLOCK * _BLOCKS :].copy()
         self._seen += len(signal)
-        return self._beats(envelope, settled, len(envelope) - _AHEAD, self._pace)
+        return self._beats(envelope, band, settled, len(envelope) - _AHEAD, self._pace)
 
     def pending(self) -> Floats:
         """The likely beats among the samples that are not yet settled. A later push has the last word on them."""
         length = len(self._envelope)
-        return self._beats(self._envelope, length - _AHEAD, length - _REFRACTORY // 2, self._pace.copy())
+        return self._beats(self._envelope, np.empty(0), length - _AHEAD, length - _REFRACTORY // 2, self._pace.copy())
 
-    def _beats(self, envelope: Floats, start: int, stop: int, pace: Floats) -> Floats:
+    def _band_history(self, fresh: Floats) -> Floats:
+        """The signal in the QRS band, ending where the envelope does. Without it no peak counts as a T wave."""
+        return fresh[:0]
+
+    def _beats(self, envelope: Floats, fresh_band: Floats, start: int, stop: int, pace: Floats) -> Floats:
         places = np.empty(len(envelope) // _REFRACTORY + 1)
         origin = self._seen - len(envelope)
         earliest = round((self._delay + _RINGING) * RATE) - origin
-        count = _pick(envelope, max(start, earliest, 1), stop, origin, pace, places)
+        count = _pick(envelope, self._band_history(fresh_band), max(start, earliest, 1), stop, origin, pace, places)
         return places[:count] / RATE - self._delay
+
+
+class QrsDetector(BeatDetector):
+    """A `BeatDetector` that tells T waves from beats by their bluntness, however tall they are."""
+
+    remembers = (*BeatDetector.remembers, "_recent_band")
+
+    def reset(self) -> None:
+        super().reset()
+        self._recent_band: Floats = np.empty(0)
+
+    def _band_history(self, fresh: Floats) -> Floats:
+        band = np.concatenate((self._recent_band, fresh))
+        self._recent_band = band[-2 * _AHEAD :].copy()
+        return band
 
 
 def find_beats(x: Floats, rate: float) -> Floats:
     """The beats of a whole recording, in seconds."""
-    detector = BeatDetector(rate)
+    detector = QrsDetector(rate)
     # Holding the last value lets the filters give up a beat at the very end.
     held = np.repeat(x[-1:], round(0.4 * rate))
     return np.concatenate((detector.push(x), detector.push(held), detector.pending()))
 
 
 @kernel
-def _pick(envelope: Floats, start: int, stop: int, origin: int, pace: Floats, places: Floats) -> int:
+def _pick(envelope: Floats, band: Floats, start: int, stop: int, origin: int, pace: Floats, places: Floats) -> int:
     count = 0
     for i in range(start, stop):
         since = origin + i - pace[_LAST_PLACE]
-        if _is_peak(envelope, i) and envelope[i] > _threshold(envelope, i, since, pace):
+        if not is_peak(envelope, i) or _is_t_wave(band, i - len(envelope), since):
+            continue
+        if envelope[i] > _threshold(envelope, band, i, since, pace):
             before, height, after = envelope[i - 1], envelope[i], envelope[i + 1]
             places[count] = origin + i + 0.5 * (before - after) / (before - 2.0 * height + after)
             count += 1
@@ -112,24 +143,48 @@ def _pick(envelope: Floats, start: int, stop: int, origin: int, pace: Floats, pl
 
 
 @kernel
-def _threshold(envelope: Floats, i: int, since: float, pace: Floats) -> float:
+def _threshold(envelope: Floats, band: Floats, i: int, since: float, pace: Floats) -> float:
     """How tall the peak at `i`, `since` samples after the last beat, must be to count as one."""
     end = min(i + _AHEAD, len(envelope))
-    level, floor = _beat_level(envelope, end), _noise_floor(envelope, i)
+    level, floor = beat_level(envelope, end), _noise_floor(envelope, i)
     rival, horizon = i + _REFRACTORY, end - _REFRACTORY
-    while rival < horizon and not (envelope[rival] > min(envelope[i], 0.5 * level) and _is_peak(envelope, rival)):
+    while rival < horizon and not (envelope[rival] > min(envelope[i], 0.5 * level) and is_peak(envelope, rival)):
         rival += 1
     # A weak peak is believed where the rhythm would otherwise miss a beat, and not between two timely ones.
-    missed = _ramp((since + rival - i) / pace[_USUAL_INTERVAL], 1.2, 1.7)
+    missed = ramp((since + rival - i) / pace[_USUAL_INTERVAL], 1.2, 1.7)
     needed = max(level * (0.42 - 0.27 * missed), floor * (5.0 - 3.0 * missed))
     needed = max(min(needed, 0.8 * level), 2.0 * floor)
-    t_wave = 0.6 * min(pace[_LAST_HEIGHT], 1.5 * level) * (1.0 - _ramp(since, 30.0, 60.0))
-    p_wave = 0.7 * min(envelope[rival], 1.5 * level) * (1.0 - _ramp(rival - i, 28.0, 45.0)) if rival < horizon else 0.0
+    t_wave = 0.6 * min(pace[_LAST_HEIGHT], 1.5 * level) * (1.0 - ramp(since, 30.0, 60.0))
+    p_wave = 0.7 * min(envelope[rival], 1.5 * level) * (1.0 - ramp(rival - i, 28.0, 45.0)) if rival < horizon else 0.0
+    if _is_t_wave(band, rival - len(envelope), float(rival - i)):
+        p_wave = 0.0
     return max(needed, t_wave, p_wave)
 
 
 @kernel
-def _is_peak(envelope: Floats, i: int) -> bool:
+def _is_t_wave(band: Floats, place: int, since: float) -> bool:
+    """Whether the peak at `place`, counted back from the end, is far blunter than the one `since` samples earlier."""
+    if since > 45.0 or len(band) + place - since < len(_TAPER):
+        return False
+    end = len(band) + place
+    hertz = _mean_frequency(band, end)
+    # The later a peak comes, the likelier it is a wide ventricular beat.
+    share = 0.7 - 0.28 * ramp(since, 36.0, 44.0)
+    return hertz < min(_SHARPEST_T_WAVE, share * _mean_frequency(band, end - int(since)))
+
+
+@kernel
+def _mean_frequency(band: Floats, end: int) -> float:
+    """In Hz, of the samples that make the envelope at `end`."""
+    power = slopes = 0.0
+    for k in range(len(_TAPER)):
+        power += _TAPER[k] * band[end - k] ** 2
+        slopes += _TAPER[k] * (band[end - k] - band[end - k - 1]) ** 2
+    return math.asin(min(1.0, math.sqrt(slopes / power) / 2)) * RATE / math.pi
+
+
+@kernel
+def is_peak(envelope: Floats, i: int) -> bool:
     for step in range(1, _REFRACTORY + 1):
         if envelope[max(i - step, 0)] >= envelope[i] or envelope[min(i + step, len(envelope) - 1)] > envelope[i]:
             return False
@@ -137,7 +192,8 @@ def _is_peak(envelope: Floats, i: int) -> bool:
 
 
 @kernel
-def _beat_level(envelope: Floats, end: int) -> float:
+def beat_level(envelope: Floats, end: int) -> float:
+    """The height of a usual beat in the ten seconds before `end`."""
     tallest = np.empty(_BLOCKS)
     blocks = max(1, min(_BLOCKS, end // _BLOCK))
     for block in range(blocks):
@@ -163,5 +219,6 @@ def _noise_floor(envelope: Floats, i: int) -> float:
 
 
 @kernel
-def _ramp(x: float, low: float, high: float) -> float:
+def ramp(x: float, low: float, high: float) -> float:
+    """Rises from 0 at `low` to 1 at `high`."""
     return min(1.0, max(0.0, (x - low) / (high - low)))

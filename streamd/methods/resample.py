@@ -26,6 +26,10 @@ class Resampler(Stateful):
             self._down, self._up = _ratio(rate / new_rate)
         else:
             self._up, self._down = _ratio(new_rate / rate)
+        self.ratio = self._up / self._down
+        """Samples out for each sample in: a fraction close to the one asked for."""
+        self.delay = 0.0 if self._up == self._down else _ZERO_CROSSINGS / min(rate, rate * self.ratio)
+        """In seconds."""
         self.reset()
 
     def reset(self) -> None:

@@ -43,3 +43,23 @@ def fibrillating_ecg(seconds, rate, seed=0):
 
 def hum(signal, rate, hertz, height=1.0):
     return signal + height * np.sin(2 * np.pi * hertz * np.arange(len(signal)) / rate + 1)
+
+
+def with_tall_t_waves(signal, beats, rate, delay=0.28, width=0.04, height=1.5):
+    time, tall = np.arange(len(signal)) / rate, signal.copy()
+    for beat in beats:
+        near = slice(*np.searchsorted(time, (beat, beat + 0.7)))
+        tall[near] += height * np.exp(-0.5 * ((time[near] - beat - delay) / width) ** 2)
+    return tall
+
+
+def pulse_of(beats, seconds, rate):
+    """A pulse wave that is steepest at each beat, and runs off slowly past a dicrotic wave."""
+    time = np.arange(round(seconds * rate)) / rate
+    signal = 0.003 * np.sin(23 * time)
+    for beat in beats:
+        near = slice(*np.searchsorted(time, (beat - 0.3, beat + 3)))
+        since = time[near] - beat
+        signal[near] += np.exp(-since / 0.4) / (1 + np.exp(-since / 0.025))
+        signal[near] += 0.12 * np.exp(-0.5 * ((since - 0.33) / 0.05) ** 2)
+    return signal
