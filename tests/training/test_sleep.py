@@ -10,7 +10,7 @@ from streamd.training.data.examples import Answer
 from streamd.training.data.labels import read_labels
 from streamd.training.evaluation.cross_validation import cross_validate, training_examples
 from streamd.training.recipes.registry import build_recipe
-from streamd.training.tasks.sleep import false_changes_per_hour
+from streamd.training.tasks.epochs import false_changes_per_hour
 
 AWAKE, ASLEEP = 16, 24
 STAGES = ["W"] * AWAKE + ["N2"] * ASLEEP

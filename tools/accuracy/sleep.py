@@ -12,7 +12,7 @@ from streamd.training.data.labels import LabelRow, read_labels
 from streamd.training.evaluation.cross_validation import cross_validate, held_out_answers, training_examples
 from streamd.training.recipes.registry import build_recipe
 from streamd.training.recipes.sleep.recipe import BestSleepRecipe, SleepSettings
-from streamd.training.tasks.sleep import SleepTask
+from streamd.training.tasks.epochs import SleepTask
 
 EEG, HEART, RESP = "sleep-eeg/labels.csv", "sleep-rr/labels.csv", "sleep-resp/labels.csv"
 FULL_NIGHTS = ("ucddb018", "ucddb022")

@@ -8,7 +8,7 @@ from streamd.training.tasks.base import Task
 _TASKS = {
     "class": "classes:ClassTask",
     "type": "types:TypeTask",
-    "sleep": "sleep:SleepTask",
+    "sleep": "epochs:SleepTask",
     "cluster": "clusters:ClusterTask",
 }
 
