@@ -11,7 +11,7 @@ from streamd.features.heart import sleep as sleep_heart
 from streamd.training.data.labels import LabelRow, read_labels
 from streamd.training.evaluation.cross_validation import cross_validate, held_out_answers, training_examples
 from streamd.training.recipes.registry import build_recipe
-from streamd.training.recipes.sleep.recipe import BestSleepRecipe, SleepSettings
+from streamd.training.recipes.sleep.recipe import EpochSettings, SleepRecipe
 from streamd.training.tasks.epochs import SleepTask
 
 EEG, HEART, RESP = "sleep-eeg/labels.csv", "sleep-rr/labels.csv", "sleep-resp/labels.csv"
@@ -24,7 +24,7 @@ WAKING_FAMILIES = ("eegmat", "eegmmidb", "muse", "openbci", "plux")
 HEADER = ["epochs", "κ", "accuracy", "calibration error", "false changes an hour"]
 
 
-class WithoutDvv(BestSleepRecipe):
+class WithoutDvv(SleepRecipe):
     """A column that is constant in training has no effect on a decision."""
 
     def plan(self, example):
@@ -81,7 +81,7 @@ def answers_to(label: str, groups: Sequence[dict]) -> Counter:
     return sum((Counter(scores["confusion"].get(label)) for scores in groups), Counter())
 
 
-def _each_left_out(recipe: BestSleepRecipe, rows: Sequence[LabelRow], groups: Sequence[str]) -> dict[str, dict]:
+def _each_left_out(recipe: SleepRecipe, rows: Sequence[LabelRow], groups: Sequence[str]) -> dict[str, dict]:
     task, examples = SleepTask(), training_examples(recipe, rows)
     return {
         group: task.scores(held_out_answers(recipe, task, examples, [one.row.group == group for one in examples]))
@@ -91,7 +91,7 @@ def _each_left_out(recipe: BestSleepRecipe, rows: Sequence[LabelRow], groups: Se
 
 def _without_dvv(bench: Bench, labels: str, groups: Sequence[str] = ()) -> dict:
     def measure():
-        recipe, rows = WithoutDvv("sleep", SleepSettings()), read_labels(bench.data / labels)
+        recipe, rows = WithoutDvv("sleep", EpochSettings()), read_labels(bench.data / labels)
         return _each_left_out(recipe, rows, groups) if groups else cross_validate(recipe, rows).scores
 
     return bench.measured(["sleep without DVV", labels], measure)

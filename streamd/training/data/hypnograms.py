@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Collection
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +22,14 @@ _STATES = (
     ("sleep", re.compile(r"(n|s|nrem)?[1-4]|5|r|rem|n|nrem|sws|sleep|asleep|(light|deep|core|rem)(sleep)?")),
     (None, re.compile(r"\?+|-[12]|[6-9]|u|uns|unscored|unknown|m|mt|movement(time)?|art|art[ei]fact")),
 )
+# Rechtschaffen and Kales' stages 3 and 4 are the AASM's N3. Wearables call N1 and N2 together light, or core.
+_STAGES = (
+    ("N1", re.compile(r"(n|s|nrem)?1")),
+    ("N2", re.compile(r"(n|s|nrem)?2")),
+    ("N3", re.compile(r"(n|s|nrem)?[34]|sws|deep(sleep)?")),
+    ("REM", re.compile(r"5|r|rem(sleep)?")),
+    ("NREM", re.compile(r"n|nrem|(light|core)(sleep)?")),
+)
 # As NumPy and pandas save a column of stage numbers.
 _WHOLE_NUMBER = re.compile(r"^(-?\d)([.,]0+)?(e\+00)?$", re.IGNORECASE)
 _COLUMNS = {
@@ -39,11 +48,34 @@ class Stage(NamedTuple):
 
 def sleep_state(label: str) -> str | None:
     """`wake` or `sleep`, or None for an epoch that was not scored."""
-    spelling = _STAGE_WORD.sub("", re.sub(r"[\s_]|(?<=.)-", "", _WHOLE_NUMBER.sub(r"\1", label[:100].lower())))
+    spelling = _spelling(label)
     for state, pattern in _STATES:
         if pattern.fullmatch(spelling):
             return state
     raise ValueError(f"{label[:40]!r} is not a sleep stage. Use W, N1, N2, N3 and R, or wake and sleep; ? is unscored.")
+
+
+def sleep_stage(label: str) -> str | None:
+    """`W`, `N1`, `N2`, `N3`, `REM` or, where the label says no more, `NREM`. None for an epoch that was not scored."""
+    state = sleep_state(label)
+    if state != "sleep":
+        return state and "W"
+    for stage, pattern in _STAGES:
+        if pattern.fullmatch(_spelling(label)):
+            return stage
+    raise ValueError(f"{label[:40]!r} does not say which stage it is. Use W, N1, N2, N3 and R, or train `sleep`.")
+
+
+def numbered_stages(labels: Collection[str]) -> dict[str, str]:
+    """The stages that the bare numbers among `labels` stand for. 4 is REM sleep, unless another label is."""
+    numbers = {label: number for label in labels if (number := _WHOLE_NUMBER.sub(r"\1", label)) in tuple("12345")}
+    if not numbers:
+        return {}
+    has_rem = any(dict(_STAGES)["REM"].fullmatch(_spelling(label)) for label in labels)
+    stages = {"1": "N1", "2": "N2", "3": "N3", "4": "N3" if has_rem else "REM", "5": "REM"}
+    reading = ", ".join(f"{number} as {stages[number]}" for number in sorted(set(numbers.values())))
+    log.warning("Scoring systems number the stages differently. Reading %s; if that is wrong, write names.", reading)
+    return {label: stages[number] for label, number in numbers.items()}
 
 
 def read_hypnogram(path: Path, start: float, duration: float) -> list[Stage]:
@@ -57,6 +89,10 @@ def read_hypnogram(path: Path, start: float, duration: float) -> list[Stage]:
     if not scored:
         raise LabelsError(f"{path} holds no scored sleep stage within the recording. Check that it is the hypnogram.")
     return _merged(scored)
+
+
+def _spelling(label: str) -> str:
+    return _STAGE_WORD.sub("", re.sub(r"[\s_]|(?<=.)-", "", _WHOLE_NUMBER.sub(r"\1", label[:100].lower())))
 
 
 def _annotated_stages(path: Path, start: float, duration: float) -> list[Stage]:

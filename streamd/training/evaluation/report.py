@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_LABELS_DRAWN, _MOST_LABELS_WRITTEN = 60, 12
-_LEVELS = {"sleep": 0, UNKNOWN: 0.5, "wake": 1}
+# From the foot of a hypnogram to its head.
+_LEVELS = ("N3", "N2", "N1", "NREM", "REM", "W", "sleep", "wake", "normal", "apnoea", UNKNOWN)
 
 
 def write_report(path: Path, evaluation: Evaluation, description: str) -> None:
@@ -37,7 +38,7 @@ def _blocks(evaluation: Evaluation) -> Iterator[Html]:
             caption = "Each row is a true label, shaded by the share of it that got each answer."
             yield figure(partial(_draw_confusion, scores["confusion"]), caption, width=side + 0.5, height=side)
         yield table(listing.header, listing.rows)
-    if evaluation.task == "sleep":
+    if evaluation.task in ("sleep", "stage", "apnoea"):
         yield heading("Hypnograms")
         yield from _hypnograms(evaluation.answers)
 
@@ -71,6 +72,8 @@ def _draw_confusion(confusion: Mapping[str, Mapping[str, int]], canvas: "Figure"
 
 
 def _draw_hypnogram(epochs: Sequence[Answer], canvas: "Figure") -> None:
+    given = {epoch.example.label for epoch in epochs} | {epoch.value for epoch in epochs}
+    shown = [level for level in _LEVELS if level in given] + sorted(given.difference(_LEVELS))
     hours: list[float] = []
     states: list[tuple[float, float]] = []
     for epoch in epochs:
@@ -79,12 +82,11 @@ def _draw_hypnogram(epochs: Sequence[Answer], canvas: "Figure") -> None:
             hours.append(start)
             states.append((np.nan, np.nan))
         hours += [start, end]
-        states += [(_LEVELS[epoch.example.label], _LEVELS.get(epoch.value, _LEVELS[UNKNOWN]))] * 2
+        states += [(shown.index(epoch.example.label), shown.index(epoch.value))] * 2
     rows = canvas.subplots(2, sharex=True)
     for axes, levels, name, colour in zip(rows, np.transpose(states), ("scored", "model"), (BLUE, ORANGE), strict=True):
         axes.plot(hours, levels, color=colour, linewidth=1.2)
-        shown = [state for state, level in _LEVELS.items() if state != UNKNOWN or level in levels]
-        axes.set_yticks([_LEVELS[state] for state in shown], shown)
-        axes.set(ylabel=name, ylim=(-0.2, 1.2))
+        axes.set_yticks(range(len(shown)), shown)
+        axes.set(ylabel=name, ylim=(-0.2, len(shown) - 0.8))
     rows[1].set_xlabel("hours from the recording's start")
     canvas.align_ylabels()

@@ -20,7 +20,7 @@ RECIPES = {
     "b2sc": "signal_type.b2sc:B2sc",
     "tfsa": "tfsa:Tfsa",
     "hplsa": "hplsa:Hplsa",
-    "sleep": "sleep.recipe:BestSleepRecipe",
+    "sleep": "sleep.recipe:SleepRecipe",
     "rhythm": "rhythm.recipe:Rhythm",
     "signal-type": "signal_type.recipe:SignalType",
 }

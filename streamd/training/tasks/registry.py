@@ -9,6 +9,8 @@ _TASKS = {
     "class": "classes:ClassTask",
     "type": "types:TypeTask",
     "sleep": "epochs:SleepTask",
+    "stage": "epochs:StageTask",
+    "apnoea": "epochs:ApnoeaTask",
     "cluster": "clusters:ClusterTask",
 }
 

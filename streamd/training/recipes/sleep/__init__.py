@@ -1,1 +1,1 @@
-"""Fitting and scoring wake against sleep, with one plan for each signal type."""
+"""Recipes that give each epoch of a night a label: wake or sleep, a stage, or apnoea. Each signal type has a plan."""

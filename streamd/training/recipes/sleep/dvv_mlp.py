@@ -14,7 +14,7 @@ from streamd.training.data.examples import Example
 from streamd.training.data.feature_table import FeatureTable
 from streamd.training.fitting.classifiers import fit_network
 from streamd.training.recipes.base import RecipeSettings
-from streamd.training.recipes.sleep.base import SleepRecipe
+from streamd.training.recipes.sleep.base import EpochRecipe
 from streamd.training.recipes.sleep.plan import Plan
 
 _RESPIRATION_RATE, _OTHER_RATE = 4.0, 100.0
@@ -25,7 +25,8 @@ class DvvMlpSettings(RecipeSettings, frozen=True):
     """Principal components to keep. The paper gives no number."""
 
 
-class DvvMlp(SleepRecipe[DvvMlpSettings]):
+class DvvMlp(EpochRecipe[DvvMlpSettings]):
+    task = "sleep"
     settings_type = DvvMlpSettings
 
     def plan(self, example: Example) -> Plan:

@@ -12,6 +12,7 @@ from streamd.methods.kernels import Floats
 from streamd.signals import Chunk
 from streamd.training.data.feature_table import FeatureTable
 from streamd.training.fitting.classifiers import blend, fit_network, fit_trees
+from streamd.training.recipes.sleep.epochs import stage_weights
 from streamd.training.recipes.sleep.plan import Plan
 
 _ROWS_PER_EPOCH = 1.5
@@ -113,14 +114,14 @@ class _OtherRecorder:
         return np.asarray(rfft(moving * self._random.standard_normal(length)))
 
 
-PLAN = Plan(
+SLEEP = Plan(
     features=ComponentSpec("sleep-eeg"),
     rate=sleep_eeg.RATE,
     min_rate=64.0,
     fit=fit,
     distort=distort,
     copies=12,
-    favours_rare_stages=True,
+    weights=stage_weights,
     limits=(
         "Light sleep (N1) is often called wake, and drowsy wake can be called sleep.",
         "Waking EEG differs much between people: a model fitted on one person can miss most of another's wake.",

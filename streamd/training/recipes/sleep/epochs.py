@@ -1,7 +1,7 @@
 """Scored epochs, and the vectors that the live extractor gives for them."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from streamd.analyzers.base import Analyzer, Decision
 from streamd.features.base import ComponentSpec, InputSpec
 from streamd.features.registry import build_extractor
 from streamd.methods.kernels import Floats
-from streamd.monitor.pipeline import EPOCH
 from streamd.monitor.solo import run_alone
 from streamd.signals import Chunk
 from streamd.training.data.corpus import CorpusChannel
@@ -18,12 +17,13 @@ from streamd.training.data.examples import Example
 Vectors = dict[int, Floats]
 """By epoch number. An epoch that would be `unknown` has none."""
 
-_EPOCHS_BETWEEN_RESTARTS = 240
+# Scored nights lack a few epochs; the scraps of a night in the public data lack most.
 _LEAST_SCORED_SHARE = 0.6
 
 
-def epoch_number(end: float) -> int:
-    return round(end / EPOCH)
+def epoch_number(epoch: Example) -> int:
+    """Counted from 1, at the recording's start."""
+    return round(epoch.end / (epoch.end - epoch.start))
 
 
 def by_channel(epochs: Iterable[Example]) -> dict[CorpusChannel, list[Example]]:
@@ -35,9 +35,9 @@ def by_channel(epochs: Iterable[Example]) -> dict[CorpusChannel, list[Example]]:
 
 
 def is_whole(night: Sequence[Example]) -> bool:
-    """Whether it passes between wake and sleep, and is scored for most of its length."""
-    length = night[-1].end - night[0].start
-    return len({epoch.label for epoch in night}) > 1 and len(night) * EPOCH >= _LEAST_SCORED_SHARE * length
+    """Whether it has more than one label, and is scored for most of its length."""
+    length = epoch_number(night[-1]) - epoch_number(night[0]) + 1
+    return len({epoch.label for epoch in night}) > 1 and len(night) >= _LEAST_SCORED_SHARE * length
 
 
 def stage_weights(nights: Sequence[Sequence[Example]]) -> Floats:
@@ -56,20 +56,20 @@ def stage_weights(nights: Sequence[Sequence[Example]]) -> Floats:
 
 
 def live_vectors(
-    chunks: Iterator[Chunk], features: ComponentSpec, feed: InputSpec, restarts: np.random.Generator | None
+    chunks: Iterator[Chunk], features: ComponentSpec, feed: InputSpec, hop: float, restarts: Callable[[], bool]
 ) -> Vectors:
-    """With `restarts`, the extractor forgets everything now and then, as if the recording began there."""
-    judged = run_alone(chunks, _VectorTaker(features, feed, restarts))
-    return {epoch_number(offset): taken.detail["vector"] for offset, taken in judged if "vector" in taken.detail}
+    """Whenever `restarts` says so after an epoch, the extractor forgets everything, as if the recording began there."""
+    judged = run_alone(chunks, _VectorTaker(features, feed, hop, restarts))
+    return {round(offset / hop): taken.detail["vector"] for offset, taken in judged if "vector" in taken.detail}
 
 
 class _VectorTaker(Analyzer):
-    """Stands where the sleep analyser will, and hands on the vector in place of a verdict."""
+    """Stands where the model's analyser will, and hands on the vector in place of a verdict."""
 
     kind = "mode"
 
-    def __init__(self, features: ComponentSpec, feed: InputSpec, restarts: np.random.Generator | None) -> None:
-        self.hop, self.window, self.minds_noise = EPOCH, feed.window, True
+    def __init__(self, features: ComponentSpec, feed: InputSpec, hop: float, restarts: Callable[[], bool]) -> None:
+        self.hop, self.window, self.minds_noise = hop, feed.window, True
         self._features, self._feed, self._restarts = features, feed, restarts
         self._extractor = build_extractor(features, feed)
 
@@ -78,7 +78,7 @@ class _VectorTaker(Analyzer):
 
     def decide(self) -> list[Decision]:
         vector = self._extractor.vector()
-        if self._restarts and self._restarts.random() < 1 / _EPOCHS_BETWEEN_RESTARTS:
+        if self._restarts():
             self._extractor = build_extractor(self._features, self._feed)
         return [] if np.isnan(vector).all() else [Decision("", detail={"vector": vector})]
 

@@ -4,6 +4,7 @@ from streamd.features.base import ComponentSpec
 from streamd.methods import beats
 from streamd.training.data.feature_table import FeatureTable
 from streamd.training.fitting.classifiers import fit_network
+from streamd.training.recipes.sleep.epochs import stage_weights
 from streamd.training.recipes.sleep.plan import Plan
 
 
@@ -18,7 +19,7 @@ PLAN = Plan(
     rate=beats.RATE,
     min_rate=64.0,
     fit=fit,
-    favours_rare_stages=True,
+    weights=stage_weights,
     limits=(
         "The heart is an indirect sign of sleep: calm rest can be called sleep, and REM sleep or an arousal wake.",
         "The first minutes are the least sure, because the wearer's own baselines are still forming.",

@@ -1,18 +1,18 @@
-"""What the sleep task needs to know about one type of signal."""
+"""The plan: how one task is learnt from one type of signal."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from streamd.features.base import ComponentSpec
-from streamd.monitor.pipeline import EPOCH
+from streamd.methods.kernels import Floats
 from streamd.signals import Chunk
+from streamd.training.data.examples import Example
 from streamd.training.fitting.calibration import Fit
 
-LABELS = ("wake", "sleep")
-
 Distortion = Callable[[Iterator[Chunk], np.random.Generator], Iterator[Chunk]]
+Weighing = Callable[[Sequence[Sequence[Example]]], Floats]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,15 +20,20 @@ class Plan:
     features: ComponentSpec
     rate: float
     min_rate: float
-    window: float = EPOCH
+    window: float | None = None
+    """The seconds that one decision is about. By default, one epoch."""
+    signal_type: str | None = None
+    """The model's, where the plan serves several types. By default, that of the first recording."""
     fit: Fit
-    """Its table has LABELS in their order, and weights that add up to the number of epochs."""
+    """Its table has the task's labels in their order, and weights that add up to the number of epochs."""
+    weights: Weighing | None = None
+    """Takes each night's epochs, and gives a weight for each epoch. By default all weigh the same."""
     distort: Distortion | None = None
     """Gives a recording as another device might have made it, on the same timeline."""
     copies: int = 0
     """Further passes over each whole night, distorted, and with the baselines now and then started afresh."""
-    favours_rare_stages: bool = False
-    """Weigh whole nights and their rarer stages more than their number of epochs would."""
+    epochs_between_restarts: float = 240
+    """On average, in the copies. Two hours gives each night a few starts, and leaves most epochs a baseline."""
     experimental: bool = False
     limits: tuple[str, ...] = ()
     """Sentences for the card of every model that is fitted this way."""
