@@ -46,7 +46,10 @@ class Access:
         name = _host_name(host)
         if not (self._any_host or is_loopback(name) or name in self._hosts):
             raise refusal(web.HTTPForbidden, "This Host is not allowed. Add it to hosts under [http].")
-        if origin and origin not in self._origins and origin.partition("://")[2] != host.lower():
+        # A proxy may rewrite Host, so that our own page seems foreign. Of its requests only those for its scripts
+        # bear an Origin, and they hold no data.
+        foreign = origin and origin not in self._origins and origin.partition("://")[2] != host.lower()
+        if foreign and not (request.method == "GET" and is_page(request.path)):
             raise refusal(web.HTTPForbidden, "This Origin is not allowed. Add it to origins under [http].")
         if origin and request.method == "OPTIONS":
             return web.Response(status=204, headers={"Access-Control-Allow-Headers": "Authorization, Last-Event-ID"})

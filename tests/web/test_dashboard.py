@@ -2,13 +2,14 @@
 
 import re
 import shutil
+import subprocess
 import time
 from urllib.parse import urlencode
 
 import numpy as np
 import pytest
 from support.brokers import free_port
-from support.daemons import BARE, DaemonThread
+from support.daemons import BARE, DaemonThread, OverHttp
 from support.events import event
 from support.monitoring import wave
 from support.waiting import PATIENCE, wait_until
@@ -63,6 +64,27 @@ def daemon():
         yield running
 
 
+@pytest.fixture
+def nginx(daemon, tmp_path):
+    """In front of the daemon, at the root and under a path, with nothing set but proxy_pass."""
+    if not (program := shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")):
+        pytest.skip("nginx is not installed")
+    proxy, port = OverHttp(), free_port()
+    proxy.url = f"http://127.0.0.1:{port}"
+    folders = "".join(f"{use}_temp_path {use};" for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    places = f"location / {{ proxy_pass {daemon.url}; }} location /ward/ {{ proxy_pass {daemon.url}/; }}"
+    (tmp_path / "nginx.conf").write_text(
+        "daemon off; master_process off; pid nginx.pid; events {}"
+        f"http {{ access_log off; {folders} server {{ listen 127.0.0.1:{port}; {places} }} }}"
+    )
+    with subprocess.Popen([program, "-p", tmp_path, "-c", "nginx.conf", "-e", "stderr"]) as process:
+        try:
+            wait_until(lambda: proxy.status("/healthz") == 200)
+            yield proxy
+        finally:
+            process.kill()
+
+
 def admit(daemon, *names, device="belt"):
     before = daemon.metric("streamd_samples_total")
     for name in names:
@@ -102,6 +124,21 @@ def test_the_empty_page_helps_and_then_a_name_like_markup_stays_text(page, daemo
         expect(page.locator(selector)).to_contain_text(MARKUP)
     assert page.locator("main img").count() == 0
     assert page.title() == f"{MARKUP} · streamd"
+
+
+@pytest.mark.parametrize("path", ["/", "/ward/"])
+def test_it_works_behind_nginx_and_other_origins_stay_out(page, daemon, nginx, path):
+    admit(daemon, "bed1")
+    page.goto(nginx.url + path)
+    page.get_by_role("link", name="bed1").click()
+    wait_watching(daemon)
+    admit(daemon, "bed1")
+    wait_drawn(page.get_by_role("img", name="Waveform of Resp").locator("canvas"))
+    foreign = {"Origin": "https://other.example"}
+    for private in ("api/streams", "api/events/live", "dashboard/overview", "metrics"):
+        assert nginx.status(path + private, foreign) == 403
+    with nginx.open(f"{path}static/main.js", foreign) as script:
+        assert "Access-Control-Allow-Origin" not in script.headers
 
 
 def test_a_thousand_subjects_can_be_searched_and_opened_by_keyboard(page, daemon):
