@@ -1,6 +1,5 @@
 """The private folder in which a daemon keeps what must outlive it."""
 
-import fcntl
 import logging
 import os
 import re
@@ -10,6 +9,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from streamd.errors import ConfigError
+from streamd.system import lock_file, sync_folder
 
 log = logging.getLogger(__name__)
 
@@ -28,12 +28,9 @@ class AtomicFile:
     def commit(self) -> None:
         self._file.flush()
         os.fsync(self._file.fileno())
+        self._file.close()  # Windows renames no open file.
         self._partial.replace(self._path)
-        folder = os.open(self._path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        sync_folder(self._path.parent)
 
     def close(self) -> None:
         """Discards what is not committed."""
@@ -52,24 +49,22 @@ class StateFolder:
         self.snapshot = path / "snapshot"
         try:
             self._make_private()
-            self._lock = os.open(path / "lock", os.O_RDWR | os.O_CREAT, 0o600)
-        except OSError as error:
-            raise self._unusable(error) from error
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self.identity = self._read_or_make_identity()
+            self._unlock = lock_file(path / "lock")
         except BlockingIOError:
-            self.close()
             raise ConfigError(
                 f"The state folder {path} is already in use: another streamd holds its lock. "
                 "Stop that one, or give this one its own folder."
             ) from None
         except OSError as error:
+            raise self._unusable(error) from error
+        try:
+            self.identity = self._read_or_make_identity()
+        except OSError as error:
             self.close()
             raise self._unusable(error) from error
 
     def close(self) -> None:
-        os.close(self._lock)
+        self._unlock()
 
     def logs(self) -> dict[int, Path]:
         """The logs of samples, by rising generation."""
@@ -98,7 +93,7 @@ class StateFolder:
             with closing(AtomicFile(path)) as new:
                 new.write(secrets.token_hex(6).encode())
                 new.commit()
-        return path.read_text()
+        return path.read_text("ascii")
 
     def _unusable(self, error: OSError) -> ConfigError:
         return ConfigError(

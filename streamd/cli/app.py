@@ -64,10 +64,12 @@ def main() -> None:
         print(f"streamd: {error}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
-        if error.errno not in (errno.EPIPE, errno.ENOSPC, errno.EDQUOT):
+        from streamd.system import is_closed_pipe
+
+        if not (is_closed_pipe(error) or error.errno in (errno.ENOSPC, errno.EDQUOT)):
             raise
         # Keep the interpreter's last flush quiet.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if error.errno != errno.EPIPE:  # A reader may leave, as `head` does.
+        if not is_closed_pipe(error):  # A reader may leave, as `head` does.
             print(f"streamd: Cannot write the output: {error.strerror}. Make room for it.", file=sys.stderr)
             sys.exit(2)

@@ -19,14 +19,13 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """List LSL outlets and MQTT topics, with a configuration for them."""
-    import asyncio
-
     from streamd.config.config import load_config
     from streamd.daemon.logs import set_up_logging
     from streamd.sources.discovery.survey import survey
     from streamd.sources.settings import LslSettings
+    from streamd.system import run_loop
 
     set_up_logging()
     settings = load_config(config, {"mqtt": {"url": mqtt}} if mqtt else {})
     outlets = settings.lsl or (LslSettings() if lsl or not settings.mqtt else None)
-    print(asyncio.run(survey(outlets, settings.mqtt, topic, seconds, as_json)))
+    print(run_loop(survey(outlets, settings.mqtt, topic, seconds, as_json)))

@@ -22,17 +22,17 @@ def command(
     blind: Annotated[bool, typer.Option("--blind", help="Send no names, types or units.")] = False,
 ) -> None:
     """Play a recording as a device would."""
-    import asyncio
     from contextlib import suppress
 
     from streamd.config.config import load_config
     from streamd.daemon.logs import set_up_logging
     from streamd.recordings.reading import open_recording
     from streamd.sources.player import disguised, parse_target, play
+    from streamd.system import run_loop
 
     set_up_logging()
     settings = load_config(config)
     target = parse_target(to, settings.mqtt, settings.lsl)
     recording = open_recording(file, rate=rate, channels=channel or (), signal_type=signal_type)
     with suppress(KeyboardInterrupt):
-        asyncio.run(play([disguised(track, subject, blind) for track in recording.tracks], target, speed))
+        run_loop(play([disguised(track, subject, blind) for track in recording.tracks], target, speed))

@@ -1,6 +1,5 @@
 """`streamd run`."""
 
-import signal
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -34,7 +33,9 @@ def command(
 
     Flags override the configuration file. SIGHUP reloads it; SIGTERM or Ctrl-C stops cleanly.
     """
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Its default would end us while the imports below load.
+    from streamd.system import ignore_hangup
+
+    ignore_hangup()  # Its default would end us while the imports below load.
     from streamd.config.config import load_config
     from streamd.daemon.process import run
 

@@ -13,6 +13,7 @@ from streamd.shards.child_process import ProcessLink
 from streamd.shards.pool import Pool
 from streamd.shards.ray_actor import ActorLink, import_ray
 from streamd.shards.shard import LocalShard, Shard
+from streamd.system import can_pass_sockets
 
 
 def prepare_shard(config: Config) -> Shard:
@@ -35,6 +36,8 @@ def prepare_shard(config: Config) -> Shard:
             raise ConfigError("[cluster] needs a number of workers. Set workers at the top of the file, or --workers.")
         import_ray()
         return Pool(config.analysis, config.workers, partial(ActorLink, config.cluster))
+    if config.workers and not can_pass_sockets():
+        raise ConfigError("Worker processes are not available on Windows. Run without workers, or under WSL.")
     return Pool(config.analysis, config.workers, ProcessLink) if config.workers else local
 
 

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import os
-import resource
 import signal
 import sys
 from collections.abc import Callable
@@ -15,6 +14,7 @@ from streamd.daemon.logs import set_up_logging
 from streamd.daemon.systemd import Notifier
 from streamd.errors import StreamdError
 from streamd.shards.garbage_collection import tune_garbage_collector
+from streamd.system import on_signals, raise_file_limit, run_loop
 
 log = logging.getLogger(__name__)
 
@@ -28,10 +28,8 @@ def run(load: Callable[[], Config]) -> None:
     _set_up_logging(config)
     # The event loop gives up the interpreter at each socket call, and must not wait 5 ms for analysis to hand it back.
     sys.setswitchinterval(0.001)
-    with suppress(ValueError, OSError):  # Each LSL inlet takes about a dozen descriptors.
-        most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
-    asyncio.run(_Process(config, load).serve())
+    raise_file_limit()  # Each LSL inlet takes about a dozen descriptors.
+    run_loop(_Process(config, load).serve())
 
 
 def _set_up_logging(config: Config) -> None:
@@ -48,10 +46,9 @@ class _Process:
         self._reload_asked = asyncio.Event()
 
     async def serve(self) -> None:
-        loop = asyncio.get_running_loop()
-        loop.add_signal_handler(signal.SIGTERM, self._stop_asked.set)
-        loop.add_signal_handler(signal.SIGINT, self._interrupt)
-        loop.add_signal_handler(signal.SIGHUP, self._reload_asked.set)
+        on_signals(self._stop_asked.set, "SIGTERM", "SIGBREAK")
+        on_signals(self._interrupt, "SIGINT")
+        on_signals(self._reload_asked.set, "SIGHUP")
         async with self._daemon:
             watchdog = self._notifier.keep_watch(lambda: self._daemon.engine.advanced)
             duties = [self._stop_asked.wait(), self._daemon.failed(), self._reload_when_asked(), watchdog]

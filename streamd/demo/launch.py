@@ -1,7 +1,6 @@
 """Runs the daemon against its own broker and players."""
 
 import asyncio
-import signal
 import sys
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
@@ -16,6 +15,7 @@ from streamd.events import Event
 from streamd.sinks.console import format_event
 from streamd.sources.player import play
 from streamd.sources.settings import LslSettings, MqttSettings, OutletRule
+from streamd.system import is_closed_pipe, on_signals, run_loop
 from streamd.terminal import printable
 from streamd.transport import lsl
 from streamd.transport.broker import Broker
@@ -31,7 +31,7 @@ def show(parts: Sequence[DemoStream], http: str | None, duration: float | None, 
     outlets = _lsl_settings(parts)
     with local_broker() as url:
         config = Config(mqtt=MqttSettings(url=url), lsl=outlets, http=listen, instance="demo", console="none")
-        asyncio.run(_run(config, url, parts, duration, _print_event if as_json else _print_change))
+        run_loop(_run(config, url, parts, duration, _print_event if as_json else _print_change))
 
 
 def _print_event(event: Event) -> None:
@@ -61,13 +61,14 @@ async def _run(
 ) -> None:
     stop = asyncio.Event()
     loop = asyncio.get_running_loop()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        loop.add_signal_handler(number, stop.set)
+    on_signals(stop.set, "SIGINT", "SIGTERM", "SIGBREAK")
 
     def announce(event: Event) -> None:
         try:
             on_event(event)
-        except BrokenPipeError:  # The reader left, as `head` does.
+        except OSError as error:
+            if not is_closed_pipe(error):  # A reader may leave, as `head` does.
+                raise
             loop.call_soon_threadsafe(stop.set)
 
     async def perform(part: DemoStream) -> None:

@@ -58,10 +58,13 @@ class Journal:
         self._saved_marks: dict[str, int] = {}
 
     def _open(self) -> tuple[Database, dict[str, int]]:
+        database = None
         try:
             database = Database(self._path)
             return database, database.marks()
         except sqlite3.Error as error:
+            if database:
+                database.close()
             if not is_damage(error):
                 raise
             return self._start_afresh(error), {}

@@ -1,7 +1,6 @@
 """A worker that is a child process. Run as a program, this module is that process."""
 
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -9,6 +8,7 @@ from contextlib import suppress
 
 from streamd.shards.link import ANSWER_SECONDS, LinkError
 from streamd.shards.worker import Worker
+from streamd.system import ignore_hangup
 
 
 def _send(channel: socket.socket, message: bytes) -> None:
@@ -81,7 +81,7 @@ class ProcessLink:
 
 def _serve() -> None:
     """Ends with the daemon, however that ends, since the socket then closes."""
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    ignore_hangup()
     host = Worker()
     with socket.socket(fileno=sys.stdin.fileno()) as channel, suppress(ConnectionError):
         while True:

@@ -90,6 +90,10 @@ class Broker(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             context = ssl.create_default_context(cafile=self.ca_file)
         except OSError as error:
             raise ConfigError(f"Cannot use the ca_file {self.ca_file}: {error.strerror}. Give a PEM file.") from None
+        if self.ca_file:
+            # Python 3.13 would refuse a CA without a keyUsage extension, which is what mosquitto's manual makes.
+            # The chain, its dates and the host's name are verified all the same.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if self.cert_file:
             try:
                 # With no password at all, OpenSSL would prompt on the terminal for an encrypted key.

@@ -2,12 +2,14 @@
 
 import logging
 import os
+import platform
 import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from streamd.errors import ConfigError, MissingDependencyError
+from streamd.system import home_folder
 
 log = logging.getLogger(__name__)
 
@@ -25,10 +27,23 @@ def load(loopback: bool = False) -> Any:
         import pylsl
     except (ImportError, OSError, RuntimeError) as error:
         raise MissingDependencyError(
-            "LSL needs the liblsl library, which could not be loaded. pylsl does not bundle it for Linux on ARM: "
-            "install liblsl, or mne-lsl whose wheel holds it, and set PYLSL_LIB to the path of liblsl.so."
+            f"LSL needs the liblsl library, which could not be loaded: {_why_no_library(error)}. "
+            "Install liblsl, from conda-forge or its makers, and set PYLSL_LIB to the library's path."
         ) from error
     return pylsl
+
+
+def _why_no_library(error: Exception) -> str:
+    if given := os.environ.get("PYLSL_LIB"):
+        return f"PYLSL_LIB names {given}, which is no library for this machine"
+    if platform.system() == "Linux":
+        libc, version = platform.libc_ver()
+        if platform.machine() != "x86_64":
+            return f"pylsl does not bundle it for Linux on {platform.machine()}"
+        if libc != "glibc" or tuple(map(int, version.split(".")[:2])) < (2, 35):
+            found = f"glibc {version}" if libc == "glibc" else "another C library"
+            return f"pylsl bundles it only for glibc 2.35 or later, and this system has {found}"
+    return str(error).strip().partition("\n")[0].rstrip(".")
 
 
 def unix_offset(pylsl: Any) -> float:
@@ -43,7 +58,7 @@ def choose_configuration(environment: Mapping[str, str], loopback: bool) -> Path
     if not (given := environment.get(_VARIABLE)):
         if loopback:
             return LOOPBACK
-        places = ("lsl_api.cfg", f"{environment.get('HOME')}/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
+        places = ("lsl_api.cfg", f"{home_folder(environment) or '~'}/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
         return None if any(os.access(place, os.R_OK) for place in places) else NETWORK
     if not os.access(given, os.R_OK):
         # liblsl would fall back to multicast without a word.

@@ -71,9 +71,9 @@ class OverHttp:
 class DaemonProcess(OverHttp):
     """`streamd run` with these arguments. As a context, it waits until ready, and ends with a clean stop."""
 
-    def __init__(self, folder, *arguments, env=None, **options):
+    def __init__(self, folder, *arguments, env=None, program=STREAMD, **options):
         self.url = f"http://127.0.0.1:{free_port()}"
-        self._command = [*STREAMD, "run", "--http", self.url.removeprefix("http://"), *map(str, arguments)]
+        self._command = [*program, "run", "--http", self.url.removeprefix("http://"), *map(str, arguments)]
         self._options = {"env": os.environ | (env or {}), **options}
         self._stdout, self._stderr = (folder / f"daemon-{self.url[-5:]}.{name}" for name in ("out", "err"))
 

@@ -1,8 +1,14 @@
+import asyncio
+import shutil
+import ssl
+import subprocess
+
 import pytest
 
 from streamd.errors import ArgumentError, ConfigError
 from streamd.sources.settings import MqttSettings
 from streamd.transport.broker import Broker
+from streamd.transport.mqtt import BrokerError, Session, run_connected
 
 
 @pytest.mark.parametrize(
@@ -65,3 +71,30 @@ def test_check_names_what_cannot_be_read(given, cause):
 def test_contradictory_settings_are_refused(given, remedy):
     with pytest.raises(ArgumentError, match=remedy):
         Broker(**given)
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not installed")
+def test_a_ca_without_extensions_is_trusted_even_where_python_is_strict(start_mosquitto, tmp_path, monkeypatch):
+    def strict_context(default=ssl.create_default_context, **options):
+        context = default(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT  # The default from Python 3.13 on.
+        return context
+
+    def connect(host, ca):
+        broker = Broker(url=f"mqtts://{host}:{port}", ca_file=str(tmp_path / ca))
+        asyncio.run(run_connected(broker, Session(), lambda _: asyncio.sleep(0)))
+
+    monkeypatch.setattr(ssl, "create_default_context", strict_context)
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
+    for command in (
+        f"req -x509 -extensions v3_ca {key} -keyout ca.key -out ca.crt -subj /CN=ca",
+        f"req -x509 -extensions v3_ca {key} -keyout other.key -out other.crt -subj /CN=ca",
+        f"req {key} -keyout server.key -out server.csr -subj /CN=localhost",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt",
+    ):
+        subprocess.run(["openssl", *command.split()], cwd=tmp_path, check=True, capture_output=True)
+    port = start_mosquitto(f"certfile {tmp_path}/server.crt", f"keyfile {tmp_path}/server.key").port
+    connect("localhost", "ca.crt")
+    for host, ca in (("localhost", "other.crt"), ("127.0.0.1", "ca.crt")):
+        with pytest.raises(BrokerError, match="certificate"):
+            connect(host, ca)
