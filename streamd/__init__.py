@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from streamd.analyzers.base import Analyzer, Decision
+    from streamd.analyzers.base import Analyzer
     from streamd.errors import StreamdError
-    from streamd.events import Event
+    from streamd.events import Decision, Event
     from streamd.monitor.monitor import Monitor
     from streamd.monitor.settings import Settings
     from streamd.signals import Chunk, Stream
@@ -17,7 +17,7 @@ __all__ = ["Analyzer", "Chunk", "Decision", "Event", "Monitor", "Settings", "Str
 _HOMES = {
     "Analyzer": "analyzers.base",
     "Chunk": "signals",
-    "Decision": "analyzers.base",
+    "Decision": "events",
     "Event": "events",
     "Monitor": "monitor.monitor",
     "Settings": "monitor.settings",

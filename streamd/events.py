@@ -16,6 +16,18 @@ PER_MODEL_KINDS = ("class", "cluster")
 """Several models can give these side by side. Every other kind has one value for a channel."""
 
 
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """What an analyser has found. The Monitor adds where and when, and publishes it as an Event."""
+
+    value: str
+    confidence: float | None = None
+    detail: dict[str, Any] = field(default_factory=dict)
+    """Plain Python values only: they are published as JSON."""
+    age: float = 0.0
+    """Seconds from the moment that it is about, such as one heartbeat, to the end of the hop."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Event:
     """One decision or change of state. docs/events.md describes the fields."""

@@ -1,19 +1,12 @@
-"""What every analyser looks like to the Monitor."""
+"""The interface between an analyser and the Monitor."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
+from streamd.events import Decision as Decision
+from streamd.features.context import ChannelContext
 from streamd.methods.kernels import Floats
 from streamd.state import Stateful
-
-
-@dataclass(frozen=True, slots=True)
-class Decision:
-    value: str
-    confidence: float | None = None
-    detail: dict[str, Any] = field(default_factory=dict)
-    """Plain Python values only: they are published as JSON."""
 
 
 class Analyzer(Stateful, ABC):
@@ -34,6 +27,11 @@ class Analyzer(Stateful, ABC):
     """Whether a signal that looks like white noise is too bad to judge."""
     expires = True
     """If not, it speaks only on change, and a decision holds until the next."""
+
+    @classmethod
+    def for_channel(cls, context: ChannelContext) -> "Analyzer":
+        """Builds one that has no model. Override it to read a shared source, or another analyser's decisions."""
+        return cls(context.rate)  # type: ignore[call-arg]
 
     @abstractmethod
     def push(self, samples: Floats) -> None:

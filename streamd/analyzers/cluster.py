@@ -10,6 +10,8 @@ from streamd.signals import distinct_names
 
 
 class ClusterAnalyzer(ModelAnalyzer):
+    """Says which cluster a whole stream's window belongs to."""
+
     kind = "cluster"
 
     def __init__(self, model: Model, rate: float, names: Sequence[str]) -> None:

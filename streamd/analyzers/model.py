@@ -4,19 +4,22 @@ import numpy as np
 
 from streamd.analyzers.base import Analyzer, Decision
 from streamd.events import UNKNOWN
+from streamd.features.context import ChannelContext
 from streamd.methods.kernels import Floats
 from streamd.models.hmm import HmmFilter
 from streamd.models.model import Model
 
 
 class ModelAnalyzer(Analyzer):
+    """An analyser that runs a model. Without a `context`, it feeds any shared sources for itself alone."""
+
     remembers = ("_extractor", "_belief")
 
-    def __init__(self, model: Model, rate: float | None) -> None:
+    def __init__(self, model: Model, rate: float | None, context: ChannelContext | None = None) -> None:
         self.hop, self.window, self.model_id = model.hop, model.window, model.id
         self.minds_noise = model.signal_type not in (None, "emg", "other")
         self._model = model
-        self._extractor = model.extractor(rate)
+        self._extractor = model.extractor(rate, context=context)
         self._belief = HmmFilter(model.smoothing)
 
     def push(self, samples: Floats) -> None:
@@ -43,8 +46,12 @@ class ModelAnalyzer(Analyzer):
 
 
 class SleepAnalyzer(ModelAnalyzer):
+    """Tells wake from sleep."""
+
     kind = "mode"
 
 
 class ClassAnalyzer(ModelAnalyzer):
+    """Gives one of a model's classes, such as the heart's rhythm."""
+
     kind = "class"

@@ -5,6 +5,7 @@ import math
 from streamd.analyzers.base import Analyzer, Decision
 from streamd.analyzers.features import json_curve
 from streamd.events import UNKNOWN
+from streamd.features.context import ChannelContext
 from streamd.methods.kernels import Floats
 from streamd.methods.nonlinearity import WINDOW, Assessment, assess
 from streamd.methods.sliding_window import SlidingWindow
@@ -23,6 +24,11 @@ class NonlinearityAnalyzer(Analyzer):
         self.window = WINDOW / rate
         self.hop = self.window * math.ceil(channels * rate / WINDOW / _TESTS_A_SECOND)
         self._recent = SlidingWindow(WINDOW)
+
+    @classmethod
+    def for_channel(cls, context: ChannelContext) -> Analyzer:
+        assert context.rate is not None
+        return cls(context.rate, context.stream_width)
 
     def push(self, samples: Floats) -> None:
         self._recent.push(samples)

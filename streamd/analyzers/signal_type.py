@@ -4,6 +4,7 @@ import numpy as np
 
 from streamd.analyzers.base import Analyzer, Decision
 from streamd.events import UNKNOWN
+from streamd.features.context import ChannelContext
 from streamd.features.signal_type.b2sc import finer_label
 from streamd.features.signal_type.window import typing_window
 from streamd.methods.kernels import Floats
@@ -26,7 +27,7 @@ class TypeAnalyzer(Analyzer):
     kind = "signal_type"
     remembers = ("_extractor", "_evidence", "_checks", "_value", "_hops_to_check")
 
-    def __init__(self, model: Model, rate: float) -> None:
+    def __init__(self, model: Model, rate: float, context: ChannelContext | None = None) -> None:
         self.hop, self.window, self.model_id = model.hop, typing_window(rate), model.id
         self._model = model
         self._windows_overlap = self.window > self.hop

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from streamd.cli.options import Channels, Emit, Models, Rate, Report, SignalType
+from streamd.cli.options import Channels, Disable, Emit, Models, Rate, Report, SignalType
 
 
 def command(
@@ -16,6 +16,7 @@ def command(
     blind: Annotated[bool, typer.Option("--blind", help="Ignore names and declared types.")] = False,
     model: Models = None,
     emit: Emit = None,
+    disable: Disable = None,
     report: Report = None,
     table: Annotated[Path | None, typer.Option("--csv", metavar="OUT.csv", help="Write every event as CSV.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Every event, one a line, and no summary.")] = False,
@@ -27,6 +28,6 @@ def command(
     from streamd.recordings.reading import open_recordings
 
     set_up_logging()
-    settings = Settings(models=model or (), emit=emit or (), blind=blind)
+    settings = Settings(models=model or (), emit=emit or (), disable=disable or (), blind=blind)
     recordings = open_recordings(files, rate=rate, channels=channel or (), signal_type=signal_type)
     analyze(recordings, settings, as_json=as_json, report=report, table=table)

@@ -15,5 +15,6 @@ Models = Annotated[
     list[str] | None, typer.Option("--model", metavar="M", help="A model file, or a bundled model's name; repeatable.")
 ]
 Emit = Annotated[
-    list[str] | None, typer.Option(metavar="KIND", help="Also features, regime, nonlinearity or trend; repeatable.")
+    list[str] | None, typer.Option(metavar="KIND", help="Also this optional kind of event, such as trend; repeatable.")
 ]
+Disable = Annotated[list[str] | None, typer.Option(metavar="KIND", help="Leave this kind of event out; repeatable.")]

@@ -9,7 +9,7 @@ from streamd.errors import ConfigError, suggestion
 
 _Table = inspect.StructType | inspect.DataclassType
 
-_ANY_CASE = ("analysis.emit",)
+_ANY_CASE = ("analysis.emit", "analysis.disable")
 """Keys whose values are fixed words, though their type does not say so."""
 
 

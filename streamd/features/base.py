@@ -1,15 +1,16 @@
-"""What every feature extractor looks like to a model."""
+"""The interface between a feature extractor and a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import msgspec
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from streamd.errors import ModelError
+from streamd.features.context import ChannelContext
 from streamd.methods.kernels import Floats
 from streamd.state import Stateful
 
@@ -62,10 +63,25 @@ class InputSpec:
     """What the extractor resamples to."""
     window: float
     """The seconds that one decision is about."""
+    signal_type: str | None = None
+    context: ChannelContext | None = None
+    """Where there is none, `build_extractor` makes one for this extractor alone."""
+
+    @property
+    def channel(self) -> ChannelContext:
+        """The context, for an extractor that reads shared sources."""
+        assert self.context is not None
+        return self.context
 
 
 class Extractor(Stateful, ABC):
-    """Turns one channel into feature vectors. Training and the live service run the same one."""
+    """Turns one channel into feature vectors. Training and the live service run the same one.
+
+    What a released extractor computes never changes, since users' models were fitted on it. See the registry.
+    """
+
+    signal_types: ClassVar[tuple[str, ...]] = ()
+    """Types that give it the same features, so that a model fitted on one of them serves them all."""
 
     @abstractmethod
     def __init__(self, part: ComponentSpec, given: InputSpec) -> None: ...
@@ -77,6 +93,10 @@ class Extractor(Stateful, ABC):
     @abstractmethod
     def vector(self) -> Floats:
         """The features of the latest window. Called at most once a hop, so it may update baselines."""
+
+    def feature_names(self) -> Sequence[str]:
+        """One for each place in the vector."""
+        return ()
 
     @abstractmethod
     def interrupt(self) -> None:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from streamd.errors import ModelError
+from streamd.kinds import KINDS_BY_TASK
 from streamd.models.classifiers.base import MAX_LABELS
 from streamd.models.classifiers.registry import build_classifier
 from streamd.models.model import Model, Smoothing
@@ -51,6 +52,8 @@ def _faults(model: Model) -> Iterator[str]:
         yield f"its name and labels must each be 1 to {MAX_NAME_LENGTH} printable characters"
     if not 0 < len(set(model.labels)) == len(model.labels) <= MAX_LABELS:
         yield f"it must have 1 to {MAX_LABELS:,} different labels"
+    if model.task not in KINDS_BY_TASK:
+        yield f"its task {model.task!r:.50} is unknown. Upgrade streamd"
     if model.signal_type not in (None, *SIGNAL_TYPES):
         yield f"its signal type {model.signal_type!r:.50} is unknown"
     if model.task == "sleep" and set(model.labels) != {"wake", "sleep"}:

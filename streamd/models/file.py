@@ -17,7 +17,7 @@ from streamd.features.base import ComponentSpec
 from streamd.limits import Limits
 from streamd.models.card import Card
 from streamd.models.checks import check_model
-from streamd.models.model import Model, Smoothing, TaskName
+from streamd.models.model import Model, Smoothing
 
 VERSION = 1
 MAX_BYTES = Limits().model_bytes
@@ -51,7 +51,7 @@ class _Component(msgspec.Struct, frozen=True):
 
 class _Header(msgspec.Struct, frozen=True):
     name: str
-    task: TaskName
+    task: str
     signal_type: str | None
     rate: float
     min_rate: float

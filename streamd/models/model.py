@@ -4,18 +4,17 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import msgspec
 import numpy as np
 
 from streamd.features.base import ComponentSpec, Extractor, InputSpec
-from streamd.features.registry import build_extractor
+from streamd.features.context import ChannelContext
+from streamd.features.registry import build_extractor, extractor_class
 from streamd.methods.kernels import Floats
 from streamd.models.classifiers.base import Classifier
 from streamd.models.classifiers.registry import build_classifier
-
-TaskName = Literal["type", "sleep", "class", "cluster"]
 
 
 @dataclass(frozen=True)
@@ -34,10 +33,13 @@ class Smoothing:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
+    """A fitted model, as plain data: an extractor, a classifier, and the smoothing of its decisions."""
+
     name: str
-    task: TaskName
+    task: str
+    """One of those in the table of kinds, such as `sleep`."""
     signal_type: str | None
-    """The type of channel it judges; None for any. A sleep model for `ecg` or `rr` serves both."""
+    """The type of channel that it was fitted on; None for any."""
     rate: float
     min_rate: float
     """The slowest stream it accepts."""
@@ -63,8 +65,19 @@ class Model:
                 digest.update(name.encode() + np.ascontiguousarray(part.arrays[name]).tobytes())
         return f"{self.name}@{digest.hexdigest()[:8]}"
 
-    def extractor(self, stream_rate: float | None, window: float | None = None) -> Extractor:
-        return build_extractor(self.features, InputSpec(stream_rate, self.rate, window or self.window))
+    @cached_property
+    def signal_types(self) -> tuple[str, ...] | None:
+        """The types of channel that it judges. None is any that has a waveform."""
+        if self.signal_type is None or self.task == "type":
+            return None
+        alike = extractor_class(self.features.name).signal_types
+        return alike if self.signal_type in alike else (self.signal_type,)
+
+    def extractor(
+        self, stream_rate: float | None, window: float | None = None, context: ChannelContext | None = None
+    ) -> Extractor:
+        given = InputSpec(stream_rate, self.rate, window or self.window, self.signal_type, context)
+        return build_extractor(self.features, given)
 
     def probabilities(self, vectors: Floats) -> Floats:
         """[n, features] to [n, labels]."""

@@ -1,1 +1,1 @@
-"""Timelines, routing to analysers, and snapshots. No I/O happens here."""
+"""The Monitor: it schedules analysers on streams, and turns their decisions into events. No I/O happens here."""

@@ -2,8 +2,8 @@
 
 import hashlib
 
-from streamd.analyzers.base import Decision
-from streamd.events import PER_MODEL_KINDS, Event, model_name
+from streamd.events import Decision, Event, model_name
+from streamd.kinds import PER_MODEL_KINDS
 from streamd.state import State, Stateful
 
 
@@ -12,7 +12,7 @@ def digest(*parts: object) -> str:
 
 
 class EventEmitter(Stateful):
-    """The events of one stream, or those of a subject as a whole."""
+    """Gives the events of one stream, or of a subject as a whole, their ids, times and `changed` flags."""
 
     remembers = ("_key", "_count")
 

@@ -25,7 +25,7 @@ class Monitor:
 
     Every `now` is in Unix seconds. The same calls with the same `now` give the same events, ids included.
     `analyzers` are your own, to run beside the built-in ones.
-    `timer`, such as `time.perf_counter`, is used only to tally the time that each analyser takes.
+    `timer`, such as `time.perf_counter`, is used only to add up the time that each analyser takes.
     """
 
     def __init__(

@@ -1,24 +1,26 @@
-"""Runs a stream's analysers in the order of their hops: quality, then type, then the rest."""
+"""The scheduler: runs a stream's analysers in the order of their hops."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import astuple, dataclass
+from typing import ClassVar
 
-from streamd.analyzers.base import Decision
 from streamd.analyzers.quality import GOOD, Quality, block_seconds
 from streamd.analyzers.signal_type import RECHECK_SECONDS
-from streamd.errors import ArgumentError
-from streamd.events import UNKNOWN
-from streamd.monitor.runner import AnalyzerRunner, HopSchedule
+from streamd.events import UNKNOWN, Decision
+from streamd.kinds import FUSED_KINDS
+from streamd.monitor.analyzer_set import AnalyzerSet
+from streamd.monitor.runner import HopSchedule, SourceFeeder
 from streamd.monitor.sample_buffer import SampleBuffer
-from streamd.monitor.selection import AnalyzerSelector, AnalyzerSpec, ChannelView
+from streamd.monitor.selection import AnalyzerSelector, ChannelView
 from streamd.signals import Stream
 from streamd.state import State, Stateful
 from streamd.stats import StatsCollector
 from streamd.timeline.timeline import Samples
 
 EPOCH = 30.0
+"""Seconds in an epoch of sleep scoring (AASM)."""
 HOPS_OF_VALIDITY = 3
+"""A decision expires after this many of its hops, so that one or two late messages do not void it."""
 
 # How long an unidentified channel's samples are kept for its analysers, in seconds and in values.
 _LONGEST_REPLAY, _LARGEST_REPLAY = 300.0, 4_000_000
@@ -26,6 +28,8 @@ _LONGEST_REPLAY, _LARGEST_REPLAY = 300.0, 4_000_000
 
 @dataclass(frozen=True, slots=True)
 class Finding:
+    """A decision with its place in the stream: what the EventEmitter makes an event of."""
+
     kind: str
     offset: float
     column: int | None
@@ -34,8 +38,19 @@ class Finding:
     lifetime: float | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class EpochEnd:
+    """Everything up to the end of an epoch is decided, so the subject's sleep can be fused."""
+
+    offset: float
+
+
 class Pipeline(Stateful):
-    """Besides findings it yields a bare offset at the end of each epoch, once all that is due there is decided."""
+    """One stream's analysers, and the samples that wait for them.
+
+    At each offset where something falls due it judges quality, then checks the channels' types, which may change the
+    choice of analysers, and then feeds the shared sources and runs the other analysers.
+    """
 
     remembers = ("_buffer", "_blocks", "_epochs", "_qualities", "_identified", "_noticed")
     renamed: ClassVar = {"_buffer": "_tape"}
@@ -43,20 +58,18 @@ class Pipeline(Stateful):
     def __init__(
         self, stream: Stream, width: int, selector: AnalyzerSelector, collector: StatsCollector, start: float = 0.0
     ) -> None:
-        self._name, self._rate = stream.name, stream.rate
+        self._name, self._rate = stream.name, stream.grid_rate
         self._selector, self._collector = selector, collector
         self.names = stream.channel_names(width)
-        blind = selector.settings.blind and stream.rate is not None
-        self._declared = (None,) * width if blind else stream.channel_types(width)
+        self._declared = selector.declared_types(stream, width)
         self._identified: list[str | None] = [None] * width
         self._noticed: list[str] = []
-        self._buffer = SampleBuffer(stream.rate, width)
-        self._qualities = [Quality(stream.rate) for _ in range(width)]
-        self._blocks = HopSchedule(block_seconds(stream.rate), start)
+        self._buffer = SampleBuffer(self._rate, width)
+        self._qualities = [Quality(self._rate, declared) for declared in self._declared]
+        self._blocks = HopSchedule(block_seconds(self._rate), start)
         self._epochs = HopSchedule(EPOCH * (1 if self.keeps_epochs else 10**6), start)
         self._buffer.restart(start)
-        self._runners: dict[str, AnalyzerRunner] = {}
-        self._specs: dict[str, AnalyzerSpec] = {}
+        self._analyzers = AnalyzerSet(self._rate, width)
         self._waiting: list[Finding] = []
         self._reselect(start)
 
@@ -66,16 +79,17 @@ class Pipeline(Stateful):
 
     @property
     def keeps_epochs(self) -> bool:
+        """Whether the stream is sampled fast enough to mark each epoch's end."""
         return block_seconds(self._rate) <= EPOCH
 
-    @property
-    def judges_sleep(self) -> bool:
-        return any(runner.analyzer.kind == "mode" for runner in self._runners.values())
+    def judges(self, kind: str) -> bool:
+        return bool(self._analyzers.columns_of([kind]))
 
     def type_of(self, column: int) -> str | None:
         return self._declared[column] or self._identified[column]
 
-    def extend(self, samples: Samples, end: float) -> Iterator[Finding | float]:
+    def extend(self, samples: Samples, end: float) -> Iterator[Finding | EpochEnd]:
+        """Take samples up to the offset `end`, and run whatever falls due within them."""
         self._buffer.append(samples, end)
         if not self._waiting and not self._buffer.reaches(self._due):
             return
@@ -85,12 +99,13 @@ class Pipeline(Stateful):
         self._buffer.forget_before(self._oldest_needed())
 
     def skip_to(self, offset: float) -> None:
+        """Pass over a gap."""
         self._buffer.restart(offset)
         self._blocks.move_to(offset)
         self._epochs.move_to(offset)
         for quality in self._qualities:
             quality.interrupt()
-        for runner in self._runners.values():
+        for runner in self._analyzers.runners.values():
             runner.interrupt(offset)
         self._plan()
 
@@ -100,29 +115,33 @@ class Pipeline(Stateful):
             quality.verdict = None
 
     def state(self) -> State:
-        return super().state() | {"slots": {key: runner.state() for key, runner in self._runners.items()}}
+        return super().state() | {"runners": self._analyzers.state(), "waiting": list(map(astuple, self._waiting))}
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._runners.clear()
-        self._waiting.clear()
-        saved: dict[str, Any] = state["slots"]
-        sleeping = {int(key.split()[1]) for key in saved if key.startswith("mode ")}
-        # An analyser that was not running before, such as a new model's, starts with the next sample.
-        self._reselect(self._buffer.end, sleeping)
-        for key, runner in self._runners.items():
-            if key in saved:
-                runner.restore(saved[key])
+        self._analyzers = AnalyzerSet(self._rate, len(self.names))
+        self._waiting = [
+            Finding(kind, offset, column, Decision(*decision), *rest)
+            for kind, offset, column, decision, *rest in state.get("waiting", ())
+        ]
+        saved = state["runners" if "runners" in state else "slots"]  # Version 1's name.
+        # An analyser that was not running before starts with the next sample.
+        self._reselect(self.offset, {int(key.split()[1]) for key in saved if key.split()[0] in FUSED_KINDS})
+        for key, cause in self._analyzers.restore(saved, self.offset).items():
+            runner = self._analyzers.runners[key]
+            kind = runner.analyzer.kind
+            message = f"The {kind} analyser {cause}, and starts afresh. The others go on."
+            self._waiting.append(_notice("analyzer_reset", message, self.offset, runner.column, kind=kind))
         self._plan()
 
-    def _advance(self, offset: float) -> Iterator[Finding | float]:
+    def _advance(self, offset: float) -> Iterator[Finding | EpochEnd]:
         changed = False
         if self._blocks.due <= offset:
             for finding in self._judge_quality():
                 changed |= len(self.names) > self._selector.settings.sleep_channels
                 yield finding
         newly_typed = set()
-        for key, runner in list(self._runners.items()):
+        for key, runner in list(self._analyzers.runners.items()):
             if runner.analyzer.kind != "signal_type" or runner.column is None or runner.schedule.due > offset:
                 continue
             before = self.type_of(runner.column)
@@ -135,11 +154,13 @@ class Pipeline(Stateful):
         if changed:
             self._reselect(offset, replayed=newly_typed)
             yield from self._take_waiting()
-        for key in list(self._runners):
-            while self._runners[key].schedule.due <= offset:
-                yield from self._run(key)
+        # Analysers that replay held samples lag behind. They catch up hop by hop, since one may read another.
+        while (due := self._next_hop(offset + 1)) <= offset:
+            for key in list(self._analyzers.runners):
+                if self._analyzers.runners[key].schedule.due == due:
+                    yield from self._run(key)
         if self._epochs.due <= offset:
-            yield self._epochs.step()[1]
+            yield EpochEnd(self._epochs.step()[1])
         self._plan()
 
     def _judge_quality(self) -> Iterator[Finding]:
@@ -156,29 +177,29 @@ class Pipeline(Stateful):
         return iter(findings)
 
     def _run(self, key: str) -> Iterator[Finding]:
-        runner = self._runners[key]
-        analyzer, offset = runner.analyzer, runner.schedule.due
+        runner = self._analyzers.runners[key]
+        analyzer, offset, context = runner.analyzer, runner.schedule.due, self._analyzers.contexts[runner.column]
         began = self._collector.timer()
+        context.move_to(offset)
         try:
             decisions = runner.run(self._buffer, self._qualities)
         except Exception as error:  # One analyser's fault must not stop the others, nor other streams.
-            decisions = [Decision(UNKNOWN, detail={"reason": "error"})]
-            self._open(self._specs[key], offset)
+            if not self._selector.contains_faults:
+                raise
+            decisions = [] if isinstance(analyzer, SourceFeeder) else [Decision(UNKNOWN, detail={"reason": "error"})]
+            self._analyzers.start_afresh(key, offset)
             message = f"The {analyzer.kind} analyser failed ({error!r:.200}) and starts afresh. Please report this."
             if self._first_time(f"failed {key}"):
                 self._collector.fail(f"{self._name}: {message}")
                 yield _notice("analyzer_failed", message, offset, runner.column)
         self._collector.stats.seconds[analyzer.kind] += self._collector.timer() - began
-        lifetime = HOPS_OF_VALIDITY * (RECHECK_SECONDS if analyzer.kind == "signal_type" else analyzer.hop)
+        if not decisions:
+            return
+        context.note(analyzer.kind, decisions)
+        hop = RECHECK_SECONDS if analyzer.kind == "signal_type" else analyzer.hop
+        lifetime = HOPS_OF_VALIDITY * hop if analyzer.expires else None
         for decision in decisions:
-            yield Finding(
-                analyzer.kind,
-                offset,
-                runner.column,
-                decision,
-                analyzer.model_id,
-                lifetime if analyzer.expires else None,
-            )
+            yield Finding(analyzer.kind, offset - decision.age, runner.column, decision, analyzer.model_id, lifetime)
 
     def _note_type(self, finding: Finding, column: int) -> Iterator[Finding]:
         found, declared = finding.decision.value, self._declared[column]
@@ -190,45 +211,42 @@ class Pipeline(Stateful):
             yield _notice("type_mismatch", message, finding.offset, column, declared=declared, identified=found)
 
     def _reselect(self, offset: float, sleeping: set[int] | None = None, replayed: set[int] | None = None) -> None:
+        """Bring the running analysers in line with the channels' types and quality.
+
+        `sleeping` are the columns that sleep is judged from so far. New analysers of `replayed` get the held samples.
+        """
         if sleeping is None:
-            sleeping = {runner.column or 0 for runner in self._runners.values() if runner.analyzer.kind == "mode"}
+            sleeping = self._analyzers.columns_of(FUSED_KINDS)
         views = [
             ChannelView(name, self.type_of(column), quality.verdict in (None, GOOD), column in sleeping)
             for column, (name, quality) in enumerate(zip(self.names, self._qualities, strict=True))
         ]
-        self._specs = {spec.key: spec for spec in self._selector.specs(self._rate, views)}
-        running, self._runners = self._runners, {}
-        for key, spec in self._specs.items():
-            if key in running:
-                self._runners[key] = running.pop(key)
-            elif spec.refusal is None:
-                self._open(spec, self._replay_start(offset) if spec.column in (replayed or ()) else offset)
-            elif self._first_time(f"refused {spec.model.id if spec.model else key}"):
+        specs = list(self._selector.specs(self._rate, views))
+        for spec in specs:
+            if spec.refusal and self._first_time(f"refused {spec.model.id if spec.model else spec.key}"):
                 self._waiting.append(_notice(*spec.refusal, offset, spec.column))
-        for runner in running.values():
-            stopped = Decision(UNKNOWN, detail={"reason": "stopped"})
-            self._waiting.append(
-                Finding(runner.analyzer.kind, offset, runner.column, stopped, runner.analyzer.model_id, 0.0)
-            )
+        for runner in self._analyzers.update(
+            (spec for spec in specs if not spec.refusal),
+            [view.type for view in views],
+            lambda column: self._replay_start(offset) if column in (replayed or ()) else offset,
+        ):
+            analyzer, stopped = runner.analyzer, Decision(UNKNOWN, detail={"reason": "stopped"})
+            self._waiting.append(Finding(analyzer.kind, offset, runner.column, stopped, analyzer.model_id, 0.0))
         self._plan()
 
-    def _open(self, spec: AnalyzerSpec, start: float) -> None:
-        assert spec.build is not None
-        analyzer = spec.build()
-        if not (analyzer.hop > 0 and analyzer.window >= 0):
-            raise ArgumentError(f"The {spec.kind} analyser needs a hop above zero, and a window, in seconds.")
-        self._runners[spec.key] = AnalyzerRunner(analyzer, spec.column, start)
+    def _next_hop(self, default: float) -> float:
+        return min([runner.schedule.due for runner in self._analyzers.runners.values()], default=default)
 
     def _plan(self) -> None:
-        self._due = min(self._blocks.due, self._epochs.due, *(runner.schedule.due for runner in self._runners.values()))
+        self._due = min(self._blocks.due, self._epochs.due, self._next_hop(self._blocks.due))
 
     def _replay_start(self, offset: float) -> float:
         seconds = min(_LONGEST_REPLAY, _LARGEST_REPLAY / len(self.names) / (self._rate or 1.0))
         return max(self._buffer.start, offset - seconds)
 
     def _oldest_needed(self) -> float:
-        positions = [self._blocks.position, *(runner.schedule.position for runner in self._runners.values())]
-        for runner in self._runners.values():
+        positions = [self._blocks.position, *(runner.schedule.position for runner in self._analyzers.runners.values())]
+        for runner in self._analyzers.runners.values():
             if runner.analyzer.kind == "signal_type" and self.type_of(runner.column or 0) is None:
                 positions.append(self._replay_start(runner.schedule.position))
         return min(positions)

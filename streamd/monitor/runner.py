@@ -1,4 +1,4 @@
-"""One analyser's place on a stream's grid of hops."""
+"""Feeds one analyser, hop by hop, and asks it to decide where the signal is good enough."""
 
 import math
 from collections.abc import Sequence
@@ -9,15 +9,17 @@ import numpy as np
 from streamd.analyzers.base import Analyzer, Decision
 from streamd.analyzers.quality import Quality
 from streamd.events import UNKNOWN
+from streamd.features.context import SOURCE_HOP, SharedSource
 from streamd.methods.kernels import Floats
+from streamd.methods.missing import held_over
 from streamd.monitor.sample_buffer import SampleBuffer
-from streamd.state import Stateful
+from streamd.state import State, Stateful
 
 _ROUNDING = 1e-6
 
 
 class HopSchedule(Stateful):
-    """The multiples of a hop, counted from the stream's start."""
+    """The offsets at which something is due: the multiples of its hop, counted from the stream's start."""
 
     remembers = ("position", "_count")
 
@@ -40,12 +42,40 @@ class HopSchedule(Stateful):
         return span
 
 
+class SourceFeeder(Analyzer):
+    """Lets a shared source be scheduled as an analyser is. It decides nothing."""
+
+    hop, window = SOURCE_HOP, math.inf
+
+    def __init__(self, source: SharedSource, name: str) -> None:
+        self.kind = name  # type: ignore[misc]
+        self._source = source
+
+    def push(self, samples: Floats) -> None:
+        self._source.push(samples)
+
+    def decide(self) -> list[Decision]:
+        return []
+
+    def interrupt(self) -> None:
+        self._source.interrupt()
+
+    def state(self) -> State:
+        return self._source.state()
+
+    def restore(self, state: State) -> None:
+        self._source.restore(state)
+
+
 class AnalyzerRunner(Stateful):
+    """One analyser with its schedule. It keeps bad signal from the analyser, and says `unknown` in its place."""
+
     remembers = ("schedule", "analyzer", "_since", "_resting")
     renamed: ClassVar = {"schedule": "grid"}
 
-    def __init__(self, analyzer: Analyzer, column: int | None, start: float) -> None:
+    def __init__(self, analyzer: Analyzer, column: int | None, start: float, reads_sources: bool = False) -> None:
         self.analyzer = analyzer
+        self.reads_sources = reads_sources
         self.column = column
         """None for an analyser of the whole stream."""
         self.schedule = HopSchedule(analyzer.hop, start)
@@ -69,7 +99,9 @@ class AnalyzerRunner(Stateful):
             if not self._resting:
                 analyzer.interrupt()
         samples = buffer.values(start, end, self.column)
-        if dead or self._resting:
+        if self.column is not None and judged[0].may_be_steady:
+            samples = held_over(samples) if np.isfinite(samples).any() else samples[:0]
+        elif dead or self._resting:
             samples = _without_lead_in(samples)
         self._resting = (bool(dead) or self._resting) and not len(samples)
         if len(samples):

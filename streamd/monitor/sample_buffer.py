@@ -9,11 +9,15 @@ from streamd.timeline.timeline import Samples
 
 # Beyond this a value is not a measurement, and its powers would overflow in the features.
 _LARGEST = 1e30
+# Seconds by which a window of beat intervals may fall short: a heart at 20 a minute.
 _LONGEST_BEAT = 3.0
 
 
 class SampleBuffer(Stateful):
-    """Addressed by offset. Missing values are marked in `absent`, and repeat the one before if there is one."""
+    """Holds a stream's samples, by offset, until every analyser has read them.
+
+    Missing values are marked in `absent`, and repeat the one before if there is one.
+    """
 
     remembers = ("_values", "_absent", "_ends", "_first", "_last_values", "start", "end")
 

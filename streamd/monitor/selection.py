@@ -1,25 +1,31 @@
-"""Which analysers run on which channels."""
+"""Chooses which analysers run on which channels."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from inspect import isabstract
+from typing import Any
 
 from streamd.analyzers.base import Analyzer
-from streamd.analyzers.model import ClassAnalyzer, SleepAnalyzer
-from streamd.analyzers.signal_type import TypeAnalyzer
-from streamd.errors import ArgumentError, ModelError
-from streamd.events import KINDS, OPTIONAL_KINDS
+from streamd.errors import ArgumentError, ModelError, describe
+from streamd.features.context import ChannelContext
+from streamd.kinds import KINDS, KINDS_BY_TASK, Kind, installed_analyzers
 from streamd.models.catalogue import BUNDLED, find_model
 from streamd.models.model import Model
 from streamd.monitor.settings import Settings
-from streamd.signals import SIGNAL_TYPES
+from streamd.signals import SAMPLED_TYPES, SIGNAL_TYPES, Stream
 
-_ANALYZERS_BY_TASK: dict[str, type[Analyzer]] = {"type": TypeAnalyzer, "sleep": SleepAnalyzer, "class": ClassAnalyzer}
 # Sleep is scored from central and frontal electrodes, so those are chosen first from a large montage.
 _SLEEP_ELECTRODES = [re.compile(rf"\b({names})\b") for names in ("c3|c4", "cz|fpz|f3|f4|fz", "fp1|fp2|af7|af8")]
+# The kinds of the first release. A program may have used any later name for its own analyser, which then replaces ours.
+_RESERVED_KINDS = frozenset(
+    {"status", "notice", "quality", "signal_type", "mode", "class", "cluster"}
+    | {"features", "regime", "nonlinearity", "trend"}
+)
+
+Build = Callable[[ChannelContext], Analyzer]
 
 
 @dataclass(frozen=True)
@@ -28,17 +34,24 @@ class AnalyzerSpec:
 
     kind: str
     column: int | None
+    """None for an analyser of the whole stream."""
     model: Model | None
-    build: Callable[[], Analyzer] | None
+    build: Build | None
     refusal: tuple[str, str] | None = None
+    """The notice's code and message."""
+    signal_type: str | None = None
+    """The channel's type, where that is why it was chosen."""
 
     @property
     def key(self) -> str:
+        """Names its state in a snapshot."""
         return f"{self.kind} {self.column} {self.model.id if self.model else ''}"
 
 
 @dataclass(frozen=True)
 class ChannelView:
+    """What the choice of analysers depends on, of one channel."""
+
     name: str
     type: str | None
     usable: bool
@@ -46,40 +59,67 @@ class ChannelView:
 
 
 class AnalyzerSelector:
-    """The models and optional analysers of one subject."""
+    """The models and analysers of one subject, from which each of their streams gets those that suit it."""
 
-    def __init__(self, models: Sequence[Model], analyzers: Sequence[type[Analyzer]], settings: Settings) -> None:
+    contains_faults = True
+    """Whether an analyser's exception becomes a notice, or is let through."""
+
+    def __init__(self, models: Sequence[Model], own: Sequence[type[Analyzer]], settings: Settings) -> None:
         self.settings = settings
-        # A later model replaces an earlier one that has the same job.
-        self.models = list({_job(model): model for model in models}.values())
-        self._analyzers = analyzers
+        self._own = own
+        replaced = {analyzer.kind for analyzer in own}
+        wanted = [kind for kind in KINDS.values() if settings.wants(kind.name) and kind.name not in replaced]
+        distinct = {model.id: model for model in models}.values()
+        self.models = [model for model in distinct if KINDS_BY_TASK[model.task] in wanted]
+        tasks = {None} | {model.task for model in self.models}
+        self._kinds = [kind for kind in wanted if kind.analyzer and kind.task in tasks]
+        for kind in self._kinds:  # Now, since a Monitor does no I/O once it is built.
+            _analyzer_class(kind.name)
+
+    def declared_types(self, stream: Stream, width: int) -> tuple[str | None, ...]:
+        """With `blind`, only the types that cannot be identified are taken from the stream's description."""
+        declared = stream.channel_types(width)
+        return tuple(None if self.settings.blind and given in SAMPLED_TYPES else given for given in declared)
 
     def specs(self, rate: float | None, channels: Sequence[ChannelView]) -> Iterator[AnalyzerSpec]:
         """In the order in which they run when they fall due together."""
-        for model in sorted(self.models, key=lambda model: model.task != "type"):
-            if model.task == "cluster":
-                yield from _cluster_spec(model, rate, channels)
+        for kind in self._kinds:
+            if kind.task is None:
+                yield from _plain_specs(_analyzer_class(kind.name), channels)
                 continue
-            columns = [column for column, channel in enumerate(channels) if _serves(model, channel.type, rate)]
-            if model.task == "sleep":
-                ranked = sorted(columns, key=lambda column: sleep_rank(channels[column]))
-                columns = sorted(ranked[: self.settings.sleep_channels])
-            yield from (_model_spec(model, column, rate) for column in columns)
-        for analyzer in self._analyzers:
-            build: Callable[..., Analyzer] = analyzer
-            if analyzer.kind == "nonlinearity":  # Its budget is for the whole stream.
-                build = partial(build, channels=len(channels))
-            for column, channel in enumerate(channels):
-                if rate is not None if analyzer.types is None else channel.type in analyzer.types:
-                    yield AnalyzerSpec(analyzer.kind, column, None, partial(build, rate))
+            models = [model for model in self.models if model.task == kind.task]
+            for model in models:
+                if kind.task == "cluster":
+                    yield from _cluster_spec(model, rate, channels)
+                else:
+                    columns = self._columns(kind, model, models, channels)
+                    yield from (
+                        _model_spec(kind.name, model, column, channels[column].type, rate) for column in columns
+                    )
+        for analyzer in self._own:
+            yield from _plain_specs(analyzer, channels)
+
+    def _columns(self, kind: Kind, model: Model, rivals: Sequence[Model], channels: Sequence[ChannelView]) -> list[int]:
+        """The channels that a model judges. Where a channel has one value of a kind, the last model to suit it wins."""
+        later = () if kind.per_model else rivals[rivals.index(model) + 1 :]
+        by_type: dict[str | None, list[int]] = {}
+        for column, channel in enumerate(channels):
+            if _suits(model, channel.type) and not any(_suits(other, channel.type) for other in later):
+                by_type.setdefault(channel.type, []).append(column)
+        if kind.fused:
+            for columns in by_type.values():
+                columns.sort(key=lambda column: sleep_rank(channels[column]))
+                del columns[self.settings.sleep_channels :]
+        return sorted(column for columns in by_type.values() for column in columns)
 
 
 def build_selectors(
     settings: Settings, own: Sequence[type[Analyzer]] = ()
 ) -> tuple[AnalyzerSelector, dict[str, AnalyzerSelector]]:
-    """The router for everyone, and those of subjects with models of their own."""
+    """The selector for everyone, and those of subjects with models of their own."""
     shared = [*(_load(BUNDLED) if settings.bundled else ()), *_load(settings.models)]
-    analyzers = [*(_analyzer_class(kind) for kind in OPTIONAL_KINDS if kind in settings.emit), *_checked(own)]
+    installed = [_installed(kind) for kind in dict.fromkeys(settings.emit) if _is_installed(kind)]
+    analyzers = _checked([*installed, *own])
     personal = {
         subject: AnalyzerSelector(shared + _load(names), analyzers, settings)
         for subject, names in settings.subject_models.items()
@@ -87,8 +127,44 @@ def build_selectors(
     return AnalyzerSelector(shared, analyzers, settings), personal
 
 
+def model_analyzer(model: Model, context: ChannelContext) -> Analyzer:
+    analyzer: Analyzer = _analyzer_class(KINDS_BY_TASK[model.task].name)(model, context.rate, context)
+    return analyzer
+
+
+@cache
+def _analyzer_class(kind: str) -> Any:
+    """Imported only when it is switched on."""
+    module, name = str(KINDS[kind].analyzer).split(":")
+    return getattr(import_module(f"streamd.analyzers.{module}"), name)
+
+
+def sleep_rank(channel: ChannelView) -> tuple[bool, bool, int]:
+    """Sorts channels by how much they are wanted for sleep: usable, in use already, and well placed."""
+    name = channel.name.lower()
+    place = next((rank for rank, names in enumerate(_SLEEP_ELECTRODES) if names.search(name)), len(_SLEEP_ELECTRODES))
+    return not channel.usable, not channel.has_sleep, place
+
+
+def _is_installed(kind: str) -> bool:
+    return kind not in _RESERVED_KINDS and kind in installed_analyzers()
+
+
+def _installed(kind: str) -> type[Analyzer]:
+    point = installed_analyzers()[kind]
+    try:
+        analyzer: type[Analyzer] = point.load()
+    except Exception as error:
+        raise ArgumentError(
+            f"Cannot load the {kind} analyser from {point.value} ({describe(error)}). Reinstall its package."
+        ) from error
+    if getattr(analyzer, "kind", None) != kind:
+        raise ArgumentError(f"{point.value} is installed as {kind!r}, which is not its kind. Give both the same name.")
+    return analyzer
+
+
 def _checked(analyzers: Sequence[type[Analyzer]]) -> Sequence[type[Analyzer]]:
-    taken = set(KINDS)
+    taken = set(_RESERVED_KINDS)
     for analyzer in analyzers:
         if not (isinstance(analyzer, type) and issubclass(analyzer, Analyzer)) or isabstract(analyzer):
             raise ArgumentError(f"{analyzer!r:.80} is no analyser. Give a subclass of Analyzer with all its methods.")
@@ -102,45 +178,39 @@ def _checked(analyzers: Sequence[type[Analyzer]]) -> Sequence[type[Analyzer]]:
 
 
 def _load(names: Sequence[str]) -> list[Model]:
+    """Refuses two models of which only one could ever run."""
     models = [find_model(name) for name in names]
-    by_job: dict[tuple[str | None, ...], Model] = {}
+    by_job: dict[object, Model] = {}
     for model in models:
-        other = by_job.setdefault(_job(model), model)
-        if other.id != model.id:
-            remedy = "Give one another name" if model.task in ("class", "cluster") else "Bind each to its subject"
-            raise ModelError(f"The models {other.id} and {model.id} have the same job. {remedy}, or drop one.")
+        job = model.id if KINDS_BY_TASK[model.task].per_model else (model.task, model.signal_types)
+        if (other := by_job.setdefault(job, model)).id != model.id:
+            raise ModelError(
+                f"The models {other.id} and {model.id} have the same job. Bind each to its subject, or drop one."
+            )
     return models
 
 
-def _job(model: Model) -> tuple[str | None, ...]:
-    if model.task == "type":
-        return (model.task,)
-    if model.task == "sleep":
-        return (model.task, "ecg" if model.signal_type == "rr" else model.signal_type)
-    # A user's model runs beside a bundled one even where it has the same name.
-    return (model.task, model.id)
+def _suits(model: Model, signal_type: str | None) -> bool:
+    return _is_waveform(signal_type) if model.signal_types is None else signal_type in model.signal_types
 
 
-def _serves(model: Model, signal_type: str | None, rate: float | None) -> bool:
-    if model.task == "sleep" and model.signal_type in ("ecg", "rr"):
-        return signal_type in ("ecg", "rr")
-    if model.task == "type" or model.signal_type is None:
-        return rate is not None
-    return signal_type == model.signal_type
+def _is_waveform(signal_type: str | None) -> bool:
+    """Whatever suits any type is not meant for beat intervals or heart rates."""
+    return signal_type is None or signal_type in SAMPLED_TYPES
 
 
-def sleep_rank(channel: ChannelView) -> tuple[bool, bool, int]:
-    name = channel.name.lower()
-    place = next((rank for rank, names in enumerate(_SLEEP_ELECTRODES) if names.search(name)), len(_SLEEP_ELECTRODES))
-    return not channel.usable, not channel.has_sleep, place
+def _plain_specs(analyzer: type[Analyzer], channels: Sequence[ChannelView]) -> Iterator[AnalyzerSpec]:
+    for column, channel in enumerate(channels):
+        if _is_waveform(channel.type) if analyzer.types is None else channel.type in analyzer.types:
+            chosen_for = channel.type if analyzer.types else None
+            yield AnalyzerSpec(analyzer.kind, column, None, analyzer.for_channel, signal_type=chosen_for)
 
 
-def _model_spec(model: Model, column: int, rate: float | None) -> AnalyzerSpec:
-    analyzer = _ANALYZERS_BY_TASK[model.task]
-    if rate is not None and rate < model.min_rate:
-        return AnalyzerSpec(analyzer.kind, column, model, None, _too_slow(model, rate))
-    build: Callable[..., Analyzer] = analyzer
-    return AnalyzerSpec(analyzer.kind, column, model, partial(build, model, rate))
+def _model_spec(kind: str, model: Model, column: int, signal_type: str | None, rate: float | None) -> AnalyzerSpec:
+    if rate is not None and _is_waveform(signal_type) and rate < model.min_rate:
+        return AnalyzerSpec(kind, column, model, None, _too_slow(model, rate))
+    chosen_for = signal_type if model.signal_types else None
+    return AnalyzerSpec(kind, column, model, partial(model_analyzer, model), signal_type=chosen_for)
 
 
 def _cluster_spec(model: Model, rate: float | None, channels: Sequence[ChannelView]) -> Iterator[AnalyzerSpec]:
@@ -153,14 +223,8 @@ def _cluster_spec(model: Model, rate: float | None, channels: Sequence[ChannelVi
     elif reason := cluster.suits(model, names):
         yield AnalyzerSpec("cluster", None, model, None, ("model_mismatch", reason))
     else:
-        yield AnalyzerSpec("cluster", None, model, partial(cluster.ClusterAnalyzer, model, rate, names))
+        yield AnalyzerSpec("cluster", None, model, lambda _: cluster.ClusterAnalyzer(model, rate, names))
 
 
 def _too_slow(model: Model, rate: float) -> tuple[str, str]:
     return "too_slow", f"{model.name} needs {model.min_rate:g} Hz or more, not {rate:g} Hz. Sample faster to use it."
-
-
-def _analyzer_class(kind: str) -> type[Analyzer]:
-    """Imported only when it is switched on."""
-    analyzer: type[Analyzer] = getattr(import_module(f"streamd.analyzers.{kind}"), f"{kind.title()}Analyzer")
-    return analyzer

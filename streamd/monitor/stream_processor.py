@@ -4,37 +4,42 @@ from collections.abc import Iterable, Iterator
 from dataclasses import astuple
 from typing import Any, ClassVar
 
-from streamd.analyzers.base import Decision
-from streamd.events import UNKNOWN, Event
+from streamd.events import UNKNOWN, Decision, Event
+from streamd.kinds import FUSED_KINDS
 from streamd.monitor.emitter import EventEmitter
 from streamd.monitor.fusion import SleepVotes
-from streamd.monitor.pipeline import Finding, Pipeline
+from streamd.monitor.pipeline import EpochEnd, Finding, Pipeline
 from streamd.monitor.selection import AnalyzerSelector
 from streamd.signals import Chunk, Stream
 from streamd.state import State, Stateful
 from streamd.stats import StatsCollector
+from streamd.timeline.cadence import Cadence
 from streamd.timeline.timeline import Gap, Samples, Start, Step, Timeline, WrongIndex
 
-# Until a second message shows a sender's rhythm, the first excuses at most this much silence.
-_FIRST_CADENCE = 10.0
+# These are declared or named, never identified, and so never in doubt.
+_STATED_TYPES = ("rr", "hr")
 # A known type is not withdrawn over a short disturbance, nor `unknown` repeated, within these seconds.
 _TYPE_PATIENCE = 120.0
 
 
 class StreamProcessor(Stateful):
-    """Besides events it yields a bare offset at the end of each epoch, for the subject's fused mode."""
+    """All that is known of one stream: its Timeline orders the chunks, its Pipeline analyses them, and its
+    EventEmitter makes events of what they find. It also tells when the stream has stalled or gone offline.
+    """
 
     remembers = (
         "status",
         "last_seen",
         "finished",
         "_cadence",
+        "_pace",
         "_shedding",
         "_started",
         "timeline",
         "emitter",
         "votes",
     )
+    added = ("_pace",)
     renamed: ClassVar = {"emitter": "ledger", "votes": "ballots"}
 
     def __init__(
@@ -44,7 +49,8 @@ class StreamProcessor(Stateful):
         self.status = "offline"
         self.last_seen: float | None = None
         self.finished = False
-        self._cadence = 0.0
+        self._pace = Cadence()
+        self._cadence = 0.0  # Seconds from the latest message until the next is due.
         self._shedding = False
         self._started = False
         self.emitter = EventEmitter(stream.subject, stream.name, key)
@@ -55,21 +61,20 @@ class StreamProcessor(Stateful):
     def live(self) -> bool:
         return self.status == "online" and not self.finished
 
-    def push(self, chunk: Chunk, now: float | None, seen: float | None) -> Iterator[Event | float]:
+    def push(self, chunk: Chunk, now: float | None, seen: float | None) -> Iterator[Event | EpochEnd]:
         """`now` is the arrival time where the caller knows it, and `seen` the best guess of it."""
         if change := self._layout_change(chunk):
             yield from self._handle(self.timeline.release())
             yield from self._withdraw("restarted", keep=chunk.stream.channel_names(chunk.samples.shape[1]))
             self._lay_out(chunk.stream, chunk.samples.shape[1], self.timeline.zero + self.timeline.offset, change)
-        seconds = len(chunk.samples) / (self.stream.rate or 1.0)
-        waited = _FIRST_CADENCE if self.last_seen is None or seen is None else max(0.0, seen - self.last_seen)
-        self._cadence = min(seconds, waited)
+        seconds = self.timeline.duration(chunk)
+        self._cadence = self._pace.excused(seconds, seen, self.last_seen, self.stream.is_heart_rate)
         self.last_seen, self.finished, self._shedding = seen, False, False
         yield from self._handle(self.timeline.admit(chunk, now))
         if self._started:
             yield from self._set_status("online")
 
-    def tick(self, now: float) -> Iterator[Event | float]:
+    def tick(self, now: float) -> Iterator[Event | EpochEnd]:
         yield from self._handle(self.timeline.tick(now))
         if self.last_seen is None:
             self.last_seen = now
@@ -85,7 +90,7 @@ class StreamProcessor(Stateful):
         """Seconds for which the next message has been overdue."""
         return 0.0 if self.last_seen is None else now - self.last_seen - self._cadence
 
-    def lose(self, instants: int, now: float) -> Iterator[Event | float]:
+    def lose(self, instants: int, now: float) -> Iterator[Event | EpochEnd]:
         self.last_seen = now
         yield from self._handle(self.timeline.release())
         if not self._shedding:
@@ -93,7 +98,7 @@ class StreamProcessor(Stateful):
             yield self._notice("overload", "Samples were dropped to keep up. Send fewer, or raise the backlog limit.")
         yield from self._handle(self.timeline.lose(instants))
 
-    def finish(self) -> Iterator[Event | float]:
+    def finish(self) -> Iterator[Event | EpochEnd]:
         yield from self._handle(self.timeline.release())
         self.finished = True
 
@@ -118,13 +123,18 @@ class StreamProcessor(Stateful):
 
     def state(self) -> State:
         layout = {"stream": list(astuple(self.stream)), "width": len(self.pipeline.names), "change": self._change}
-        return super().state() | layout | {"pipeline": self.pipeline.state()}
+        return super().state() | layout | {"grid_rate": self.stream.grid_rate, "pipeline": self.pipeline.state()}
 
     @classmethod
     def restored(cls, state: State, selector: AnalyzerSelector, collector: StatsCollector) -> "StreamProcessor":
         processor = cls(Stream(*state["stream"]), state["width"], selector, collector, "", 0.0)
         processor.restore(state)
-        processor.pipeline.restore(state["pipeline"])
+        stream = processor.stream
+        # A slow heart rate that was stored at its own rate cannot go on at another.
+        if state.get("grid_rate", stream.rate) == stream.grid_rate:
+            processor.pipeline.restore(state["pipeline"])
+        else:
+            processor.pipeline.skip_to(processor.timeline.offset)
         processor._change = state["change"]
         return processor
 
@@ -147,7 +157,7 @@ class StreamProcessor(Stateful):
             return "its channels' names or types changed"
         return None
 
-    def _handle(self, steps: Iterable[Step]) -> Iterator[Event | float]:
+    def _handle(self, steps: Iterable[Step]) -> Iterator[Event | EpochEnd]:
         for step in steps:
             if isinstance(step, Samples):
                 yield from self._set_status("online", offset=self.pipeline.offset)
@@ -180,15 +190,16 @@ class StreamProcessor(Stateful):
         self._started, self._change = True, None
         self.votes.clear()
         yield from self._set_status("online", offset=0.0)
-        if self.stream.rate is None:
-            yield self._record("signal_type", Decision("rr", 1.0), 0.0, self.pipeline.names[0])
+        for column, name in enumerate(self.pipeline.names):
+            if (stated := self.pipeline.type_of(column)) in _STATED_TYPES:
+                yield self._record("signal_type", Decision(stated, 1.0), 0.0, name)
 
     def _publish(self, found: Finding) -> Iterator[Event]:
         channel = None if found.column is None else self.pipeline.names[found.column]
         if found.kind == "signal_type" and self._too_soon_for_unknown(found, channel):
             return
         event = self._record(found.kind, found.decision, found.offset, channel, found.model_id, found.lifetime)
-        if found.kind == "mode":
+        if found.kind in FUSED_KINDS:
             self.votes.cast(event, self.pipeline.type_of(found.column or 0))
         yield event
 
@@ -209,7 +220,8 @@ class StreamProcessor(Stateful):
         self.pipeline.restate_quality()
         kept = set(keep or ())
         for place, event in list(self.emitter.latest.items()):
-            if event.kind in ("status", "notice") or event.channel in kept or event.value == "rr":
+            stated = keep is None and event.kind == "signal_type" and event.value in _STATED_TYPES
+            if event.kind in ("status", "notice") or event.channel in kept or stated:
                 continue
             value = "missing" if event.kind == "quality" else UNKNOWN
             if event.value != value:

@@ -1,12 +1,12 @@
-"""One person's streams, and the mode that is fused from them."""
+"""One person's streams, and the sleep that is fused from them."""
 
 from collections.abc import Container, Iterable
 
-from streamd.analyzers.base import Decision
-from streamd.events import UNKNOWN, Event
+from streamd.events import UNKNOWN, Decision, Event
+from streamd.kinds import FUSED_KINDS
 from streamd.monitor.emitter import EventEmitter
 from streamd.monitor.fusion import fuse
-from streamd.monitor.pipeline import EPOCH, HOPS_OF_VALIDITY
+from streamd.monitor.pipeline import EPOCH, HOPS_OF_VALIDITY, EpochEnd
 from streamd.monitor.selection import AnalyzerSelector
 from streamd.monitor.stream_processor import StreamProcessor
 from streamd.state import State
@@ -14,21 +14,21 @@ from streamd.stats import StatsCollector
 
 
 class Subject:
+    """One person: the processors of their streams, and the events that are about them all."""
+
     def __init__(self, name: str, key: str) -> None:
         self.processors: dict[str, StreamProcessor] = {}
         """By device, oldest first."""
         self._emitter = EventEmitter(name, None, key)
 
-    def collect(self, processor: StreamProcessor, output: Iterable[Event | float]) -> list[Event]:
-        """A follower's events, with the fused mode in place of each end of an epoch."""
+    def collect(self, processor: StreamProcessor, output: Iterable[Event | EpochEnd]) -> list[Event]:
+        """A stream's events, with the subject's fused ones in place of each end of an epoch."""
         events = []
         for item in output:
             if isinstance(item, Event):
                 events.append(item)
-            elif self._sets_the_pace(processor) and self._has_mode():
-                zero = processor.timeline.zero
-                decision = fuse((other.votes for other in self.processors.values()), zero + item)
-                events.append(self._emitter.record("mode", decision, item, zero, lifetime=HOPS_OF_VALIDITY * EPOCH))
+            elif self._sets_the_pace(processor):
+                events += self._fuse(item.offset, processor.timeline.zero)
         return events
 
     def tick(self, now: float, forget_after: float, waiting: Container[tuple[str, str]]) -> list[Event]:
@@ -38,7 +38,7 @@ class Subject:
                 continue
             news = self.collect(processor, processor.tick(now))
             if news and processor.status == "offline":
-                news += self._withdraw_mode(news[-1])
+                news += self._withdraw(news[-1])
             if processor.status == "offline" and processor.silence(now) >= forget_after:
                 del self.processors[device]
             events += news
@@ -62,18 +62,21 @@ class Subject:
         live = (other for other in self.processors.values() if other.live and other.pipeline.keeps_epochs)
         return next(live, processor) is processor
 
-    def _has_mode(self) -> bool:
-        last = self._emitter.last("mode")
-        standing = last is not None and last.value != UNKNOWN
-        return standing or any(processor.pipeline.judges_sleep for processor in self.processors.values())
+    def _fuse(self, offset: float, zero: float) -> list[Event]:
+        votes = [processor.votes for processor in self.processors.values()]
+        return [
+            self._emitter.record(kind, fuse(votes, zero + offset), offset, zero, lifetime=HOPS_OF_VALIDITY * EPOCH)
+            for kind in FUSED_KINDS
+            if self._stands(kind) or any(processor.pipeline.judges(kind) for processor in self.processors.values())
+        ]
 
-    def _withdraw_mode(self, cause: Event) -> list[Event]:
-        last = self._emitter.last("mode")
-        if (
-            last is None
-            or last.value == UNKNOWN
-            or any(other.status != "offline" for other in self.processors.values())
-        ):
+    def _stands(self, kind: str) -> bool:
+        last = self._emitter.last(kind)
+        return last is not None and last.value != UNKNOWN
+
+    def _withdraw(self, cause: Event) -> list[Event]:
+        """Once every stream is offline, the fused decisions become `unknown`."""
+        if any(processor.status != "offline" for processor in self.processors.values()):
             return []
-        decision = Decision(UNKNOWN, detail={"reason": "offline"})
-        return [self._emitter.record("mode", decision, cause.offset, cause.time - cause.offset)]
+        decision, zero = Decision(UNKNOWN, detail={"reason": "offline"}), cause.time - cause.offset
+        return [self._emitter.record(kind, decision, cause.offset, zero) for kind in FUSED_KINDS if self._stands(kind)]

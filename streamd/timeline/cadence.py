@@ -65,5 +65,5 @@ class Cadence(Stateful):
                 self._pauses.note(waited)
             self._pause = max(self._pause, waited)
             self._signal += signal
-            due = max(min(self._signal, _SLACK * self._pause), self._pauses.repeated)
-        return max(_SLACK * due, self._pauses.longest_expected if heart_rate else 0.0)
+            due = _SLACK * max(min(self._signal, _SLACK * self._pause), self._pauses.repeated)
+        return max(due, self._pauses.longest_expected if heart_rate else 0.0)

@@ -30,6 +30,8 @@ def test_stored_models_go_on_from_a_stored_snapshot_with_the_same_decisions():
     monitor.restore((FROZEN / "snapshot").read_bytes())
     found = following(monitor)
     expected = [Event.from_json(line) for line in (FROZEN / "events.jsonl").read_text().splitlines()]
+    for events in (found, expected):  # Kinds that fall due together may come in any order.
+        events.sort(key=lambda event: (event.stream or "", event.offset, event.kind))
     assert len({event.model for event in expected} - {None}) == 5
     keys = ("kind", "stream", "channel", "offset", "value", "changed", "model")
     assert [[getattr(e, key) for key in keys] for e in found] == [[getattr(e, key) for key in keys] for e in expected]

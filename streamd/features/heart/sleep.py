@@ -23,6 +23,7 @@ DVV_COLUMNS = [stop - back for stop in (_OF_ONE_EPOCH, SIZE - 1) for back in ran
 class HeartSleepFeatures(Extractor):
     """One epoch's patterns and its levels beside the wearer's own; their recent means; how new the wearer is."""
 
+    signal_types = ("ecg", "rr")
     remembers = ("_detector", "_last_beat", "_intervals", "_fresh", "_short", "_long", "_spread", "_lately", "_epochs")
 
     _last_beat: Floats

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Generic, TypeVar, cast
 
 import msgspec
 
-from streamd.models.model import Model, TaskName
+from streamd.models.model import Model
 from streamd.training.data.examples import Example
 
 
@@ -26,7 +26,7 @@ _Value = TypeVar("_Value")
 class Recipe(ABC, Generic[S, E]):
     """Fits models. One instance serves every fold of an evaluation, and is never shown a fold's test examples."""
 
-    task: ClassVar[TaskName]
+    task: ClassVar[str]
     settings_type: ClassVar[type[RecipeSettings]] = RecipeSettings
 
     def __init__(self, name: str, settings: S) -> None:

@@ -1,0 +1,134 @@
+"""The table of event kinds.
+
+Validation, scheduling, retention, the JSON Schema, Home Assistant, the dashboard and the reports all read it, so a new
+kind is its analyser and one row here. docs/events.md describes each kind for subscribers.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Literal
+
+from streamd.signals import SIGNAL_TYPES
+
+ENTRY_POINT_GROUP = "streamd.analyzers"
+
+Tone = Literal["good", "warn", "alert", "none", "plain", "sleep", "wake"]
+"""Chooses a value's icon and colour on the dashboard."""
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One kind of event, and how it is made, kept and shown."""
+
+    name: str
+    title: str
+    analyzer: str | None = None
+    """`module:Class` in `streamd.analyzers`. None where the Monitor makes the events itself."""
+    task: str | None = None
+    """The task of the models that its analyser runs, if it needs one."""
+    default: bool = True
+    """If not, `--emit` switches it on."""
+    values: tuple[str, ...] | None = None
+    """Every value that it can have, where that is fixed."""
+    wording: Mapping[str, tuple[str, Tone]] = field(default_factory=dict)
+    """What people are shown in place of a value."""
+    unit: str | None = None
+    """Makes it a measurement, whose `detail` has the `number` and this `unit`."""
+    per_model: bool = False
+    """Several models can give it side by side. Otherwise a channel has one value."""
+    fused: bool = False
+    """It is judged from a few channels of each type, and also given for the subject as a whole."""
+    retained: bool = True
+    """It is a state, which a broker keeps for later subscribers, and not something that merely happened."""
+    timeline: bool = False
+    """Its values are drawn over time, on the dashboard and in the report."""
+    summed: bool = False
+    """A recording's summary says how long each value held."""
+    plotted: bool = False
+    """The report has a section of plots for it, which needs matplotlib."""
+    icon: str | None = None
+    """Makes it a Home Assistant sensor, with this Material Design icon."""
+
+
+# In the order in which analysers run when they fall due together: one may read the decisions of those above it.
+_TABLE = (
+    Kind(
+        "status",
+        "Status",
+        values=("online", "stalled", "offline", "gap"),
+        wording={
+            "online": ("Online", "good"),
+            "stalled": ("Stalled", "warn"),
+            "offline": ("Offline", "none"),
+            "gap": ("Gap", "warn"),
+        },
+    ),
+    Kind("notice", "Notice", retained=False),
+    Kind(
+        "quality",
+        "Quality",
+        values=("good", "flat", "clipped", "noisy", "missing"),
+        wording={
+            "good": ("Good", "good"),
+            "flat": ("Flat", "warn"),
+            "clipped": ("Clipped", "warn"),
+            "noisy": ("Noisy", "warn"),
+            "missing": ("Missing", "warn"),
+        },
+    ),
+    Kind("signal_type", "Signal type", "signal_type:TypeAnalyzer", "type", values=(*SIGNAL_TYPES, "unknown")),
+    Kind(
+        "mode",
+        "Sleep",
+        "model:SleepAnalyzer",
+        "sleep",
+        values=("wake", "sleep", "unknown"),
+        wording={"sleep": ("Asleep", "sleep"), "wake": ("Awake", "wake")},
+        fused=True,
+        timeline=True,
+        summed=True,
+        icon="sleep",
+    ),
+    Kind("class", "Class", "model:ClassAnalyzer", "class", per_model=True, timeline=True, summed=True, icon="pulse"),
+    Kind(
+        "cluster",
+        "Cluster",
+        "cluster:ClusterAnalyzer",
+        "cluster",
+        per_model=True,
+        timeline=True,
+        summed=True,
+        plotted=True,
+        icon="pulse",
+    ),
+    Kind("features", "Features", "features:FeaturesAnalyzer", default=False, retained=False, plotted=True),
+    Kind("regime", "Regime", "regime:RegimeAnalyzer", default=False, summed=True, plotted=True),
+    Kind("nonlinearity", "Nonlinearity", "nonlinearity:NonlinearityAnalyzer", default=False, summed=True, plotted=True),
+    Kind("trend", "Trend", "trend:TrendAnalyzer", default=False, retained=False, plotted=True),
+)
+
+KINDS = {kind.name: kind for kind in _TABLE}
+KINDS_BY_TASK = {kind.task: kind for kind in _TABLE if kind.task}
+OPTIONAL_KINDS = tuple(kind.name for kind in _TABLE if not kind.default)
+PER_MODEL_KINDS = tuple(kind.name for kind in _TABLE if kind.per_model)
+FUSED_KINDS = tuple(kind.name for kind in _TABLE if kind.fused)
+TIMELINE_KINDS = tuple(kind.name for kind in _TABLE if kind.timeline)
+SUMMED_KINDS = tuple(kind.name for kind in _TABLE if kind.summed)
+PLOTTED_KINDS = tuple(kind.name for kind in _TABLE if kind.plotted)
+
+
+def kind_of(name: str) -> Kind:
+    """A kind's row. That of a user's own analyser is a plain state, with a sensor in Home Assistant."""
+    return KINDS.get(name) or Kind(name, name.replace("_", " ").capitalize(), default=False, icon="puzzle")
+
+
+@cache
+def installed_analyzers() -> dict[str, EntryPoint]:
+    """The analysers that installed packages offer, by kind. None of their code runs until one is asked for."""
+    return {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def known_kinds() -> list[str]:
+    return list(KINDS | installed_analyzers())
