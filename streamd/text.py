@@ -47,7 +47,7 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | 
 _INVISIBLE = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " "}
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     line: int
     cells: list[str]
 
@@ -113,7 +113,7 @@ def read_text(path: Path, error: type[StreamdError] = StreamdError, *, limit: in
     return "".join(pieces)
 
 
-def read_rows(path: Path, error: type[StreamdError] = StreamdError) -> list[Row]:
+def read_rows(path: Path, error: type[StreamdError] = StreamdError) -> list[TextRow]:
     """The rows of a small table, titles included, without comments and empty rows."""
     numbered = [
         (number, line)
@@ -122,10 +122,10 @@ def read_rows(path: Path, error: type[StreamdError] = StreamdError) -> list[Row]
     ]
     # Spaces are no separator here: they occur within paths and labels, as in "Sleep stage W".
     separator = find_separator([line for _, line in numbered[:200]], SEPARATORS[:-1])
-    return [Row(number, split_cells(line, separator)) for number, line in numbered]
+    return [TextRow(number, split_cells(line, separator)) for number, line in numbered]
 
 
-def find_header(rows: Sequence[Row], required: Collection[str]) -> int | None:
+def find_header(rows: Sequence[TextRow], required: Collection[str]) -> int | None:
     """The position of the first row that has all of these lower-case names, in any letter case."""
     return next((at for at, row in enumerate(rows) if {cell.lower() for cell in row.cells} >= set(required)), None)
 

@@ -20,8 +20,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamd.errors import RecordingError
-from streamd.recordings.recording import Channel, Run, Table, Values
-from streamd.recordings.storage import Bytes, leading_bytes
+from streamd.recordings.recording import FileChannel, Run, SampleTable, Values
+from streamd.recordings.storage import FileBytes, leading_bytes
 from streamd.signals import SAMPLED_TYPES
 from streamd.text import plain_name
 
@@ -71,14 +71,14 @@ def is_edf(path: Path) -> bool:
     return head.startswith(BDF_VERSION) or (head.startswith(b"0       ") and b"\n" not in head and len(head) > 255)
 
 
-def read_channels(path: Path) -> list[Channel]:
-    file = _File(path)
+def read_channels(path: Path) -> list[FileChannel]:
+    file = _EdfFile(path)
     if not file.signals:
         raise RecordingError(f"{path}: the file holds annotations but no signals. Give the recording they belong to.")
     stretches = file.stretches()
     start = file.start + file.first_onset()
     tables = {
-        samples: Table(
+        samples: SampleTable(
             rate=float(f"{samples / file.record_seconds:.8g}"),
             rows=samples * file.records,
             read=partial(file.read, samples),
@@ -88,7 +88,7 @@ def read_channels(path: Path) -> list[Channel]:
         for samples in {signal.samples for signal in file.signals}
     }
     return [
-        Channel(signal.label, tables[signal.samples], column, signal.unit or None, signal.type)
+        FileChannel(signal.label, tables[signal.samples], column, signal.unit or None, signal.type)
         for column, signal in enumerate(file.signals)
     ]
 
@@ -96,7 +96,7 @@ def read_channels(path: Path) -> list[Channel]:
 def read_annotations(path: Path) -> Annotations:
     """The annotations of an EDF+ or BDF+ file, in order of onset. Damaged ones are left out, with a warning."""
     try:
-        file = _File(path)
+        file = _EdfFile(path)
     except OSError as error:
         raise RecordingError(f"{path}: {error.strerror}. Check the path and its permissions.") from None
     zero = file.first_onset() if file.signals else 0.0
@@ -115,10 +115,10 @@ def read_annotations(path: Path) -> Annotations:
     return Annotations(file.start + zero, sorted(entries, key=lambda entry: entry.onset))
 
 
-class _File:
+class _EdfFile:
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._bytes = Bytes(path)
+        self._bytes = FileBytes(path)
         fixed = self._bytes.read(0, FIELD_BLOCK).replace(b"\0", b" ")
         self._width = 3 if fixed.startswith(BDF_VERSION) else 2
         self._discontinuous = fixed[195:197] == b"+D"

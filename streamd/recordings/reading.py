@@ -10,7 +10,15 @@ from pathlib import Path
 from streamd.errors import ArgumentError, RecordingError, suggestion
 from streamd.recordings import edf, wfdb, xdf
 from streamd.recordings.delimited import reader as delimited
-from streamd.recordings.recording import Channel, Recording, Table, Track, beat_times, interval_seconds, is_marker
+from streamd.recordings.recording import (
+    FileChannel,
+    Recording,
+    SampleTable,
+    Track,
+    beat_times,
+    interval_seconds,
+    is_marker,
+)
 from streamd.recordings.timing import time_beats
 from streamd.signals import MAX_RATE, MIN_RATE, Chunk, Stream, distinct_names, type_from_name
 from streamd.text import plain_name
@@ -18,7 +26,7 @@ from streamd.text import plain_name
 log = logging.getLogger(__name__)
 
 # The first reader that recognises a file reads it.
-READERS: list[tuple[Callable[[Path], bool], Callable[[Path], list[Channel]]]] = [
+READERS: list[tuple[Callable[[Path], bool], Callable[[Path], list[FileChannel]]]] = [
     (wfdb.is_wfdb, wfdb.read_channels),
     (edf.is_edf, edf.read_channels),
     (xdf.is_xdf, xdf.read_channels),
@@ -53,7 +61,7 @@ def open_recordings(
 
 def list_channels(
     path: Path, *, rate: float | None = None, channels: Sequence[str] = (), signal_type: str | None = None
-) -> list[Channel]:
+) -> list[FileChannel]:
     """The channels in file order, markers included, each with a distinct name, a device and its final rate."""
     found = _named(_read(path))
     found = _selected(path, found, channels) if channels else [channel for channel in found if not channel.auxiliary]
@@ -61,7 +69,7 @@ def list_channels(
         found = [replace(channel, type=signal_type) for channel in found]
     if rate is not None:
         _check_given_rate(path, found, rate)
-    tables: dict[tuple[Table, int | None], Table] = {}
+    tables: dict[tuple[SampleTable, int | None], SampleTable] = {}
     devices: dict[str, None] = {}
     for position, channel in enumerate(found):
         # Each series of beat intervals is a stream of its own.
@@ -76,8 +84,8 @@ def list_channels(
     return found
 
 
-def tracks_of(path: Path, channels: Sequence[Channel]) -> tuple[Track, ...]:
-    by_table: dict[Table, list[Channel]] = {}
+def tracks_of(path: Path, channels: Sequence[FileChannel]) -> tuple[Track, ...]:
+    by_table: dict[SampleTable, list[FileChannel]] = {}
     for channel in channels:
         by_table.setdefault(channel.table, []).append(channel)
     tracks = []
@@ -108,14 +116,14 @@ def interleave(tracks: Sequence[Track], seconds: float) -> Iterator[Chunk]:
     return (chunk for _, chunk in merged)
 
 
-def _read(path: Path) -> list[Channel]:
+def _read(path: Path) -> list[FileChannel]:
     try:
         return next(read for recognises, read in READERS if recognises(path))(path)
     except OSError as error:
         raise RecordingError(f"{path}: {error.strerror or error}. Check the path and its permissions.") from None
 
 
-def _named(channels: list[Channel]) -> list[Channel]:
+def _named(channels: list[FileChannel]) -> list[FileChannel]:
     by_device: dict[str | None, list[str]] = {}
     for channel in channels:
         printable = "".join(letter if letter.isprintable() else " " for letter in channel.name[:200])
@@ -124,7 +132,7 @@ def _named(channels: list[Channel]) -> list[Channel]:
     return [replace(channel, name=next(names[channel.table.device])) for channel in channels]
 
 
-def _selected(path: Path, channels: list[Channel], wanted: Sequence[str]) -> list[Channel]:
+def _selected(path: Path, channels: list[FileChannel], wanted: Sequence[str]) -> list[FileChannel]:
     chosen: set[int] = set()
     for name in wanted:
         exact = {position for position, channel in enumerate(channels) if channel.name == name}
@@ -140,18 +148,18 @@ def _spelling(name: str) -> str:
     return re.sub(r"[\s.()\[\]]", "", name.casefold())
 
 
-def _spellings(channel: Channel) -> set[str]:
+def _spellings(channel: FileChannel) -> set[str]:
     name = _spelling(channel.name)
     return {name, name + _spelling(channel.unit or ""), _spelling(f"{channel.table.device}/{name}")}
 
 
-def _is_intervals(channel: Channel) -> bool:
+def _is_intervals(channel: FileChannel) -> bool:
     if channel.type:
         return "rr" in (channel.type.lower(), type_from_name(channel.type))
     return channel.table.rate is None and type_from_name(channel.name) == "rr"
 
 
-def _interval_table(channel: Channel) -> Table:
+def _interval_table(channel: FileChannel) -> SampleTable:
     table = channel.table
     intervals = table.read(0, table.rows, [channel.column])[:, 0]
     if table.stamps is None:
@@ -160,7 +168,7 @@ def _interval_table(channel: Channel) -> Table:
     return replace(table, rate=None, beats=beats, runs=runs)
 
 
-def _check_given_rate(path: Path, channels: list[Channel], rate: float) -> None:
+def _check_given_rate(path: Path, channels: list[FileChannel], rate: float) -> None:
     if not MIN_RATE <= rate <= MAX_RATE:
         raise ArgumentError(f"--rate is {rate:g}. Give it in Hz, from {MIN_RATE:g} to {MAX_RATE:g}.")
     stated = sorted({channel.table.rate for channel in channels if channel.table.rate})
@@ -173,7 +181,7 @@ def _check_given_rate(path: Path, channels: list[Channel], rate: float) -> None:
         log.warning("%s: the file says %g Hz, but it is read at %g Hz as you asked.", path, stated[0], rate)
 
 
-def _sampled_table(path: Path, table: Table, rate: float | None) -> Table:
+def _sampled_table(path: Path, table: SampleTable, rate: float | None) -> SampleTable:
     if rate is None and table.rate is None:
         raise RecordingError(
             f"{path}: no sampling rate in a header, a sidecar file, or an evenly spaced time column with a unit "

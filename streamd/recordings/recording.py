@@ -31,7 +31,7 @@ class Run(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SampleTable:
     """Columns that were sampled together, read on demand."""
 
     rate: float | None
@@ -49,11 +49,11 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Channel:
+class FileChannel:
     """One column of a table, as the file describes it."""
 
     name: str
-    table: Table
+    table: SampleTable
     column: int
     unit: str | None = None
     type: str | None = None
@@ -66,7 +66,7 @@ class Track:
     """One stream of a recording."""
 
     stream: Stream
-    table: Table
+    table: SampleTable
     columns: tuple[int, ...]
 
     @classmethod
@@ -74,7 +74,7 @@ class Track:
         """A track of samples that are already in memory."""
         values = Chunk(stream, samples).samples
         beats = None if stream.rate else beat_times(values[:, 0])
-        table = Table(stream.rate, len(values), in_memory(values), start=start, beats=beats)
+        table = SampleTable(stream.rate, len(values), in_memory(values), start=start, beats=beats)
         return cls(stream, table, tuple(range(values.shape[1])))
 
     @property

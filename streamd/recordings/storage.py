@@ -10,7 +10,7 @@ from streamd.errors import RecordingError
 from streamd.text import is_gzip, read_blocks
 
 
-class Scratch:
+class TemporaryFolder:
     """A private temporary folder that lasts as long as this object."""
 
     def __init__(self) -> None:
@@ -24,12 +24,12 @@ class Scratch:
         return target
 
 
-class Bytes:
+class FileBytes:
     """Holds no descriptor between reads, since training keeps thousands of recordings open."""
 
     def __init__(self, path: Path) -> None:
         self._name = path
-        self._scratch = Scratch() if is_gzip(path) else None
+        self._scratch = TemporaryFolder() if is_gzip(path) else None
         self.path = self._scratch.unpack(path, "unpacked") if self._scratch else path.absolute()
         self.size = self.path.stat().st_size
 

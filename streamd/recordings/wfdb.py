@@ -13,8 +13,8 @@ import numpy as np
 
 from streamd.errors import RecordingError, StreamdError
 from streamd.extras import require
-from streamd.recordings.recording import BLOCK_VALUES, Channel, Table, Values
-from streamd.recordings.storage import Scratch
+from streamd.recordings.recording import BLOCK_VALUES, FileChannel, SampleTable, Values
+from streamd.recordings.storage import TemporaryFolder
 from streamd.signals import distinct_names
 from streamd.text import plain_name, read_text
 
@@ -34,10 +34,10 @@ def is_wfdb(path: Path) -> bool:
     return suffix == ".hea" or ((suffix in (".dat", ".mat") or not path.exists()) and _header_of(path).is_file())
 
 
-def read_channels(path: Path) -> list[Channel]:
-    record = _Record(_header_of(path))
+def read_channels(path: Path) -> list[FileChannel]:
+    record = _WfdbRecord(_header_of(path))
     tables = {
-        per_frame: Table(
+        per_frame: SampleTable(
             record.frame_rate * per_frame,
             record.frames * per_frame,
             partial(record.read, per_frame),
@@ -47,11 +47,12 @@ def read_channels(path: Path) -> list[Channel]:
     }
     described = zip(record.layout.sig_name, record.layout.samps_per_frame, record.layout.units, strict=True)
     return [
-        Channel(name or "", tables[per_frame], column, unit) for column, (name, per_frame, unit) in enumerate(described)
+        FileChannel(name or "", tables[per_frame], column, unit)
+        for column, (name, per_frame, unit) in enumerate(described)
     ]
 
 
-class _Record:
+class _WfdbRecord:
     def __init__(self, path: Path) -> None:
         whole = _Segment(path)
         header = whole.header
@@ -93,7 +94,7 @@ class _Segment:
     def __init__(self, path: Path) -> None:
         self._wfdb = require("wfdb", "wfdb")
         self._path = path
-        self._scratch: Scratch | None = None
+        self._scratch: TemporaryFolder | None = None
         text = read_text(path, RecordingError, limit=_MAX_HEADER_BYTES)
         self._base = plain_name(path).absolute().with_suffix("")
         if path.suffix != ".hea" or b"\0" in path.read_bytes():
@@ -150,10 +151,10 @@ class _Segment:
         bits = _BITS[encoding] * sum(header.samps_per_frame[signal] for signal in signals)
         return int(max(file.stat().st_size - skipped, 0) * 8 / bits + 1e-6)
 
-    def _mirror(self, text: str) -> Scratch:
+    def _mirror(self, text: str) -> TemporaryFolder:
         """wfdb needs plain files side by side, so gzipped ones are unpacked into a folder of their own."""
         if not self._scratch:
-            self._scratch = Scratch()
+            self._scratch = TemporaryFolder()
             self._base = self._scratch.folder / "record"
             self._base.with_suffix(".hea").write_text(text, "utf-8")
         return self._scratch

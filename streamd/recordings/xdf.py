@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from streamd.errors import RecordingError
-from streamd.recordings.recording import Channel, Table, in_memory, is_marker
-from streamd.recordings.storage import Bytes, leading_bytes
+from streamd.recordings.recording import FileChannel, SampleTable, in_memory, is_marker
+from streamd.recordings.storage import FileBytes, leading_bytes
 from streamd.recordings.timing import check_rate, time_samples
 from streamd.signals import distinct_names, type_from_name
 from streamd.text import plain_name
@@ -27,7 +27,7 @@ def is_xdf(path: Path) -> bool:
     return plain_name(path).suffix.lower() in (".xdf", ".xdfz") or leading_bytes(path).startswith(MAGIC)
 
 
-def read_channels(path: Path) -> list[Channel]:
+def read_channels(path: Path) -> list[FileChannel]:
     streams, header = _load(path)
     streams = [stream for stream in streams if _field(stream["info"], "channel_format") != "string"]
     zero = min((stream["time_stamps"][0] for stream in streams if len(stream["time_stamps"])), default=0.0)
@@ -40,7 +40,7 @@ def read_channels(path: Path) -> list[Channel]:
     ]
 
 
-def _channels(path: Path, stream: dict[str, Any], device: str, shift: float) -> list[Channel]:
+def _channels(path: Path, stream: dict[str, Any], device: str, shift: float) -> list[FileChannel]:
     info, stamps, values = stream["info"], stream["time_stamps"], stream["time_series"]
     width, rate = int(_field(info, "channel_count")), float(_field(info, "nominal_srate"))
     entries = _children(_children(_children([info], "desc"), "channels"), "channel")
@@ -58,7 +58,7 @@ def _channels(path: Path, stream: dict[str, Any], device: str, shift: float) -> 
         log.info("%s: the stream %r holds markers or has no rate, and is skipped.", path, device)
         return []
     first = float(stamps[0]) if len(stamps) else -shift
-    table = Table(
+    table = SampleTable(
         rate or None, len(stamps), in_memory(values), start=first + shift, device=device, stamps=stamps - first
     )
     if rate:
@@ -66,13 +66,13 @@ def _channels(path: Path, stream: dict[str, Any], device: str, shift: float) -> 
         check_rate(path, rate, timing.rate)
         table = replace(table, runs=timing.runs)
         types = [None if signal_type == "rr" else signal_type for signal_type in types]
-    return [Channel(names[at], table, at, _field(entries[at], "unit") or None, types[at]) for at in columns]
+    return [FileChannel(names[at], table, at, _field(entries[at], "unit") or None, types[at]) for at in columns]
 
 
 def _load(path: Path) -> tuple[list[dict[str, Any]], Any]:
     import pyxdf
 
-    stored = Bytes(path)
+    stored = FileBytes(path)
     try:
         with stored.path.open("rb") as file, _complaints() as complaints, warnings.catch_warnings(action="ignore"):
             truncated = _check_chunks(file, stored.size)

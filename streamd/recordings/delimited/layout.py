@@ -26,7 +26,7 @@ _TWO_INTEGERS = re.compile(r"([+-]?\d+)(?:,(\d+(?:[eE][+-]?\d+)?))?")
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     separator: str | None
     first_line: int
     """The lines before the first row of samples."""
@@ -47,7 +47,7 @@ def cells_of(line: str, separator: str | None) -> list[str]:
     return split_cells(_DATE_THEN_TIME.sub(r"\1T", line) if separator == WHITESPACE else line, separator)
 
 
-def find_layout(path: Path, lines: Sequence[str]) -> Layout:
+def find_layout(path: Path, lines: Sequence[str]) -> TableLayout:
     """Judge from the first lines of a file."""
     content = [(number, line) for number, line in enumerate(lines) if is_content(line)]
     # Whatever stands above the table, the later of the lines that hold numbers belong to it.
@@ -69,7 +69,7 @@ def find_layout(path: Path, lines: Sequence[str]) -> Layout:
     preamble = list(lines[: content[first][0]])
     titles = _titles(path, preamble, separator, kinds, sample)
     kinds += ["missing"] * (len(titles) - len(kinds))
-    return Layout(separator, len(preamble), preamble, titles or [""] * len(kinds), kinds, sample)
+    return TableLayout(separator, len(preamble), preamble, titles or [""] * len(kinds), kinds, sample)
 
 
 def _fit(lines: Sequence[str], separator: str | None) -> tuple[bool, float]:

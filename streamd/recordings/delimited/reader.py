@@ -11,11 +11,11 @@ import numpy as np
 
 from streamd.errors import RecordingError
 from streamd.recordings.delimited import names
-from streamd.recordings.delimited.body import Body
-from streamd.recordings.delimited.devices import Description, describe
-from streamd.recordings.delimited.layout import Layout, find_layout
-from streamd.recordings.delimited.times import Times, advances, from_clocks, from_numbers
-from streamd.recordings.recording import Channel, Table, Values, interval_seconds, is_marker
+from streamd.recordings.delimited.layout import TableLayout, find_layout
+from streamd.recordings.delimited.metadata import FileMetadata, describe
+from streamd.recordings.delimited.rows import RowReader
+from streamd.recordings.delimited.times import TimeColumn, advances, from_clocks, from_numbers
+from streamd.recordings.recording import FileChannel, SampleTable, Values, interval_seconds, is_marker
 from streamd.recordings.timing import check_rate, time_samples
 from streamd.signals import MAX_RATE, MIN_RATE, type_from_name
 from streamd.text import read_pieces
@@ -26,18 +26,18 @@ _LINES_TO_JUDGE = 1000
 _CHANNEL_KEYS = ("channel", "lead", "signal", "sensor", "variable")
 
 
-def read_channels(path: Path) -> list[Channel]:
+def read_channels(path: Path) -> list[FileChannel]:
     pieces = read_pieces(path, RecordingError)
     head = next(pieces, "") + next(pieces, "")
     layout = _layout_of(path, head)
     if layout.separator is None:
         head, pieces = _mark_missing(head), map(_mark_missing, pieces)
         layout = _layout_of(path, head)
-    description = describe(path, layout)
-    titles = description.titles
+    metadata = describe(path, layout)
+    titles = metadata.titles
     wanted = _wanted_columns(path, layout, titles)
-    lenient = [column for column in wanted if is_marker(titles[column]) or column in description.auxiliary]
-    rows = Body(path, layout, wanted, lenient, description.leading_rows)
+    lenient = [column for column in wanted if is_marker(titles[column]) or column in metadata.auxiliary]
+    rows = RowReader(path, layout, wanted, lenient, metadata.leading_rows)
     # The last line goes alone, since only there may a row be cut short.
     complete, newline, rest = head.rpartition("\n")
     columns = rows.read(chain(filter(None, [complete + newline, rest]), pieces))
@@ -50,10 +50,10 @@ def read_channels(path: Path) -> list[Channel]:
     }
     if not signals:
         raise RecordingError(f"{path}: it has only times and counters. Give a file with a column of samples.")
-    return _channels(path, description, times, signals)
+    return _channels(path, metadata, times, signals)
 
 
-def _layout_of(path: Path, head: str) -> Layout:
+def _layout_of(path: Path, head: str) -> TableLayout:
     return find_layout(path, head.split("\n", _LINES_TO_JUDGE)[:_LINES_TO_JUDGE])
 
 
@@ -62,7 +62,7 @@ def _mark_missing(text: str) -> str:
     return re.sub('^""$', "nan", text, flags=re.MULTILINE)
 
 
-def _wanted_columns(path: Path, layout: Layout, titles: Sequence[str]) -> list[int]:
+def _wanted_columns(path: Path, layout: TableLayout, titles: Sequence[str]) -> list[int]:
     wanted = []
     for column, (title, kind) in enumerate(zip(titles, layout.kinds, strict=True)):
         if kind != "text":
@@ -78,7 +78,7 @@ def _wanted_columns(path: Path, layout: Layout, titles: Sequence[str]) -> list[i
     return wanted
 
 
-def _find_times(path: Path, titles: Sequence[str], columns: dict[int, Values]) -> tuple[Times | None, set[int]]:
+def _find_times(path: Path, titles: Sequence[str], columns: dict[int, Values]) -> tuple[TimeColumn | None, set[int]]:
     """The best account of the rows' times, and all the columns that are times or counters."""
     clocks = [column for column, values in columns.items() if values.ndim == 2]
     numbers = [column for column in columns if column not in clocks]
@@ -90,7 +90,7 @@ def _find_times(path: Path, titles: Sequence[str], columns: dict[int, Values]) -
     found = [from_numbers(titles[column], columns[column]) for column in timers]
     dated = [from_clocks(path, [columns[column] for column in clocks])] if clocks else []
     # A counter that never wraps shows the gaps, though not the rate.
-    counted = [Times(columns[column], None) for column in counters if (np.diff(columns[column]) > 0).all()]
+    counted = [TimeColumn(columns[column], None) for column in counters if (np.diff(columns[column]) > 0).all()]
     usable = [times for times in found + dated + counted if _varies(times.stamps)]
     best = min(usable, key=lambda times: times.seconds is None, default=None)
     # A device's own clock is the steadiest, but a written date says best when the recording began.
@@ -99,38 +99,40 @@ def _find_times(path: Path, titles: Sequence[str], columns: dict[int, Values]) -
     return best, {*clocks, *timers, *counters}
 
 
-def _channels(path: Path, description: Description, times: Times | None, signals: dict[int, Values]) -> list[Channel]:
+def _channels(
+    path: Path, metadata: FileMetadata, times: TimeColumn | None, signals: dict[int, Values]
+) -> list[FileChannel]:
     def read(first: int, last: int, columns: Sequence[int]) -> Values:
         return np.column_stack([signals[column][first:last] for column in columns])
 
-    titled = {column: names.split_unit(description.titles[column]) for column in signals}
+    titled = {column: names.split_unit(metadata.titles[column]) for column in signals}
     types = {column: type_from_name(name) for column, (name, _) in titled.items()}
-    has_beats = not description.rate and any(
+    has_beats = not metadata.rate and any(
         types[column] == "rr" and _are_intervals(values, times) for column, values in signals.items()
     )
-    start = description.start or (times.start if times else None) or 0.0
+    start = metadata.start or (times.start if times else None) or 0.0
     rows = len(next(iter(signals.values())))
-    table = Table(description.rate, rows, read, start=start, stamps=times.stamps if times else None)
+    table = SampleTable(metadata.rate, rows, read, start=start, stamps=times.stamps if times else None)
     if times and not has_beats:
         timing = time_samples(path, times.stamps * (times.seconds or 1.0))
         measured = timing.rate if times.seconds else None
-        check_rate(path, description.rate, measured)
+        check_rate(path, metadata.rate, measured)
         plausible = measured if measured and MIN_RATE <= measured <= MAX_RATE else None
-        table = replace(table, rate=description.rate or plausible, runs=timing.runs)
+        table = replace(table, rate=metadata.rate or plausible, runs=timing.runs)
     return [
-        Channel(
+        FileChannel(
             name,
             table,
             column,
-            unit or description.units.get(column),
-            description.types.get(column),
-            auxiliary=column in description.auxiliary or (has_beats and types[column] in (None, "other")),
+            unit or metadata.units.get(column),
+            metadata.types.get(column),
+            auxiliary=column in metadata.auxiliary or (has_beats and types[column] in (None, "other")),
         )
         for column, (name, unit) in titled.items()
     ]
 
 
-def _are_intervals(values: Values, times: Times | None) -> bool:
+def _are_intervals(values: Values, times: TimeColumn | None) -> bool:
     """At evenly spaced times, a column called RR is a breathing rate or a resampled tachogram."""
     if times is None or not times.seconds:
         return True

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamd.recordings.delimited.devices import UNIX_SECONDS
+from streamd.recordings.delimited.metadata import UNIX_SECONDS
 from streamd.recordings.delimited.names import seconds_per_unit
 from streamd.recordings.recording import Values
 
@@ -17,7 +17,7 @@ _SPREADSHEET_DAYS = (30_000, 70_000)
 
 
 @dataclass(frozen=True)
-class Times:
+class TimeColumn:
     stamps: Values
     seconds: float | None
     """In one unit of the stamps, where that is certain."""
@@ -25,39 +25,39 @@ class Times:
     """The Unix time of the stamps' zero."""
 
 
-def from_numbers(title: str, stamps: Values) -> Times:
+def from_numbers(title: str, stamps: Values) -> TimeColumn:
     known = stamps[np.isfinite(stamps)]
     if len(known) < 2:
-        return Times(stamps, None)
+        return TimeColumn(stamps, None)
     first, seconds = float(known[0]), seconds_per_unit(title)
     lag = min(len(known) - 1, 100)
     step = float(np.median(known[lag:] - known[:-lag])) / lag
     for unit in [seconds] if seconds else [1.0, 1e-3, 1e-6, 1e-9]:
         if UNIX_SECONDS[0] < first * unit < UNIX_SECONDS[1] and step * unit <= 100:
-            return Times(stamps - first, unit, first * unit)
+            return TimeColumn(stamps - first, unit, first * unit)
     # Steps of 4 could be seconds or milliseconds, but steps of 0.004 are seconds.
     could_be_days = _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and step < 10 / _DAY
     if seconds is None and 0 < step < 0.501 and (known % 1).any() and not could_be_days:
         seconds = 1.0
-    return Times(stamps, seconds)
+    return TimeColumn(stamps, seconds)
 
 
-def from_clocks(path: Path, columns: list[Values]) -> Times:
+def from_clocks(path: Path, columns: list[Values]) -> TimeColumn:
     """From columns of dates, of times of day, or of both."""
     readings = sorted((_one_reading(path, column) for column in columns), key=lambda column: -len(np.unique(column)))
     stamps = readings[0]
     known = np.isfinite(stamps)
     if not known.any():
-        return Times(stamps, None)
+        return TimeColumn(stamps, None)
     first = float(stamps[known][0])
     if first > UNIX_SECONDS[0]:
-        return Times(stamps - first, 1.0, first)
+        return TimeColumn(stamps - first, 1.0, first)
     midnights = np.cumsum(np.diff(stamps[known], prepend=first) < -_DAY / 2)
     stamps[known] += _DAY * midnights
     if date := next((float(other[known][0]) for other in readings if other[known][0] > UNIX_SECONDS[0]), None):
-        return Times(stamps - first, 1.0, date // _DAY * _DAY + first)
+        return TimeColumn(stamps - first, 1.0, date // _DAY * _DAY + first)
     # A column that begins near 0:00 counts from the recording's zero; any other shows the time of day.
-    return Times(stamps - (first if first > 600 else 0), 1.0)
+    return TimeColumn(stamps - (first if first > 600 else 0), 1.0)
 
 
 def advances(stamps: Values) -> bool:

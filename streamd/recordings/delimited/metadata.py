@@ -10,7 +10,7 @@ from typing import Any
 
 from streamd.errors import RecordingError
 from streamd.recordings.delimited.cells import clock, kind_of, number
-from streamd.recordings.delimited.layout import Layout
+from streamd.recordings.delimited.layout import TableLayout
 from streamd.recordings.delimited.names import is_familiar
 from streamd.signals import type_from_name
 from streamd.text import plain_name, read_text, split_cells
@@ -32,7 +32,7 @@ _LEAD = re.compile(rf"^\W*lead{_GAP}((?:lead )?i{{1,3}}){_GAP}$", re.IGNORECASE)
 
 
 @dataclass
-class Description:
+class FileMetadata:
     titles: list[str]
     rate: float | None = None
     start: float | None = None
@@ -43,14 +43,14 @@ class Description:
     """Rows of the table that hold no samples."""
 
 
-def describe(path: Path, layout: Layout) -> Description:
-    description = Description(list(layout.titles))
+def describe(path: Path, layout: TableLayout) -> FileMetadata:
+    metadata = FileMetadata(list(layout.titles))
     for add in _DESCRIBERS:
-        add(path, layout, description)
-    return description
+        add(path, layout, metadata)
+    return metadata
 
 
-def _properties(path: Path, layout: Layout, description: Description) -> None:
+def _properties(path: Path, layout: TableLayout, metadata: FileMetadata) -> None:
     """Lines such as "Sample Rate,512.5 hertz" or "# fs = 250"."""
     rates = set()
     columns = range(len(layout.kinds))
@@ -62,31 +62,31 @@ def _properties(path: Path, layout: Layout, description: Description) -> None:
         elif (match := _INTERVAL.search(line)) and number(match[1]):
             rates.add(round((1000 if match[2] else 1) / number(match[1]), 6))
         elif match := _UNIT.search(line):
-            description.units = dict.fromkeys(columns, match[1] or match[2])
-        elif (match := _LEAD.search(line)) and not any(description.titles):
-            description.titles[0] = match[1]
+            metadata.units = dict.fromkeys(columns, match[1] or match[2])
+        elif (match := _LEAD.search(line)) and not any(metadata.titles):
+            metadata.titles[0] = match[1]
     if len(rates) == 1:
-        description.rate = rates.pop()
+        metadata.rate = rates.pop()
 
 
-def _openbci(path: Path, layout: Layout, description: Description) -> None:
+def _openbci(path: Path, layout: TableLayout, metadata: FileMetadata) -> None:
     """The board's own channels follow the counter; the rest are an accelerometer and spare pins."""
     text = "\n".join(layout.preamble)
     if "openbci raw" not in text.lower():
         return
     columns = range(len(layout.kinds))
-    exg = [column for column in columns if description.titles[column].lower().startswith("exg")]
+    exg = [column for column in columns if metadata.titles[column].lower().startswith("exg")]
     if not exg and (stated := re.search(r"number of channels\W+(\d{1,3})", text, re.IGNORECASE)):
         exg = list(columns[1 : 1 + int(stated[1])])
-        description.titles[0] = "index"
+        metadata.titles[0] = "index"
         for position, column in enumerate(exg):
-            description.titles[column] = description.titles[column] or f"EXG Channel {position}"
+            metadata.titles[column] = metadata.titles[column] or f"EXG Channel {position}"
     if exg:
-        description.units = dict.fromkeys(exg, "uV")
-        description.auxiliary = set(columns) - set(exg)
+        metadata.units = dict.fromkeys(exg, "uV")
+        metadata.auxiliary = set(columns) - set(exg)
 
 
-def _opensignals(path: Path, layout: Layout, description: Description) -> None:
+def _opensignals(path: Path, layout: TableLayout, metadata: FileMetadata) -> None:
     """PLUX and BITalino: a JSON comment describes each device, whose columns stand side by side."""
     line = next((line for line in layout.preamble if re.match(r'#\s*\{.*"sampling rate"', line)), None)
     if line is None:
@@ -97,25 +97,25 @@ def _opensignals(path: Path, layout: Layout, description: Description) -> None:
             sensors = dict(zip(device["label"], device["sensor"], strict=False))
             for title in device["column"]:
                 if title in sensors:
-                    description.types[len(titles)] = type_from_name(sensors[title])
-                    description.units[len(titles)] = "ADC counts"
+                    metadata.types[len(titles)] = type_from_name(sensors[title])
+                    metadata.units[len(titles)] = "ADC counts"
                 else:
-                    description.auxiliary.add(len(titles))
+                    metadata.auxiliary.add(len(titles))
                 titles.append(str(title))
-            description.rate = float(device["sampling rate"])
+            metadata.rate = float(device["sampling rate"])
             with suppress(KeyError, ValueError):
                 hours, minutes, seconds = map(float, device["time"].split(":"))
-                description.start = clock(device["date"])[0] + hours * 3600 + minutes * 60 + seconds
+                metadata.start = clock(device["date"])[0] + hours * 3600 + minutes * 60 + seconds
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise RecordingError(f"{path}: its OpenSignals header is damaged. Export the file again.") from None
-    description.titles = _fitted(path, titles, layout)
+    metadata.titles = _fitted(path, titles, layout)
 
 
-def _empatica(path: Path, layout: Layout, description: Description) -> None:
+def _empatica(path: Path, layout: TableLayout, metadata: FileMetadata) -> None:
     """The E4 gives the start time in the first row and the rate in the second, and names the file for the sensor."""
-    titles = description.titles
+    titles = metadata.titles
     if len(titles) == 2 and titles[1].upper() == "IBI" and (start := _unix_time(titles[0])):
-        description.start, description.titles = start, ["time_s", "IBI"]
+        metadata.start, metadata.titles = start, ["time_s", "IBI"]
         return
     if any(map(is_familiar, titles)) or len(layout.sample) < 3:
         return
@@ -123,22 +123,22 @@ def _empatica(path: Path, layout: Layout, description: Description) -> None:
     if len(starts) == len(rates) == 1 and (start := _unix_time(starts.pop())):
         rate = rates.pop()
         if kind_of(rate) == "number" and 0 < number(rate) <= 1024:
-            description.start, description.rate, description.leading_rows = start, number(rate), 2
-            description.titles = [""] * len(titles)
-            description.types = dict.fromkeys(range(len(titles)), type_from_name(plain_name(path).stem))
+            metadata.start, metadata.rate, metadata.leading_rows = start, number(rate), 2
+            metadata.titles = [""] * len(titles)
+            metadata.types = dict.fromkeys(range(len(titles)), type_from_name(plain_name(path).stem))
 
 
-def _labchart(path: Path, layout: Layout, description: Description) -> None:
+def _labchart(path: Path, layout: TableLayout, metadata: FileMetadata) -> None:
     """Lines such as "ChannelTitle=" have a cell for each channel. The time may come before the channels."""
     keyed = {cells[0]: cells[1:] for line in layout.preamble if (cells := split_cells(line.strip(), "\t"))}
     if titles := keyed.get("ChannelTitle="):
         before = max(0, sum(kind != "missing" for kind in layout.kinds) - len(titles))
-        description.titles = _fitted(path, ["time_s"] * before + titles, layout)
+        metadata.titles = _fitted(path, ["time_s"] * before + titles, layout)
         units = enumerate(keyed.get("UnitName=", ()), before)
-        description.units = {column: unit for column, unit in units if unit != "*"}
+        metadata.units = {column: unit for column, unit in units if unit != "*"}
 
 
-def _biopac(path: Path, layout: Layout, description: Description) -> None:
+def _biopac(path: Path, layout: TableLayout, metadata: FileMetadata) -> None:
     """AcqKnowledge gives each channel's name and unit a line of their own, and its length in the first row."""
     found = re.search(rf"^{_NUMBER} msec/sample\s+(\d{{1,4}}) channels?\s*\n", "\n".join(layout.preamble), re.MULTILINE)
     if not found or not number(found[1]):
@@ -146,13 +146,13 @@ def _biopac(path: Path, layout: Layout, description: Description) -> None:
     lines = [line.strip() for line in found.string[found.end() :].split("\n")[: 2 * int(found[2])]]
     # The times are minutes to six digits, which soon cannot tell two samples apart.
     before = max(0, sum(kind != "missing" for kind in layout.kinds) - int(found[2]))
-    description.titles = _fitted(path, ["not used"] * before + lines[::2], layout)
-    description.units = dict(enumerate(lines[1::2], before))
-    description.rate = round(1000 / number(found[1]), 6)
-    description.leading_rows = int(all(cell.isdigit() for cell in layout.sample[0] if cell))
+    metadata.titles = _fitted(path, ["not used"] * before + lines[::2], layout)
+    metadata.units = dict(enumerate(lines[1::2], before))
+    metadata.rate = round(1000 / number(found[1]), 6)
+    metadata.leading_rows = int(all(cell.isdigit() for cell in layout.sample[0] if cell))
 
 
-def _sidecar(path: Path, layout: Layout, description: Description) -> None:
+def _sidecar(path: Path, layout: TableLayout, metadata: FileMetadata) -> None:
     """BIDS keeps the rate and the names in a JSON file."""
     fields: dict[str, Any] = {}
     for sidecar in _sidecars(plain_name(path).absolute()):
@@ -163,12 +163,12 @@ def _sidecar(path: Path, layout: Layout, description: Description) -> None:
     if (rate := fields.get("SamplingFrequency")) is not None:
         if kind_of(str(rate)) != "number":
             raise RecordingError(f"{path}: SamplingFrequency in its sidecar is not a number. Give it in Hz.")
-        description.rate = number(str(rate))
+        metadata.rate = number(str(rate))
     if isinstance(names := fields.get("Columns"), list):
-        description.titles = _fitted(path, list(map(str, names)), layout)
-    for column, title in enumerate(description.titles):
+        metadata.titles = _fitted(path, list(map(str, names)), layout)
+    for column, title in enumerate(metadata.titles):
         if isinstance(about := fields.get(title), dict) and isinstance(about.get("Units"), str):
-            description.units[column] = about["Units"]
+            metadata.units[column] = about["Units"]
 
 
 def _sidecars(path: Path) -> list[Path]:
@@ -184,7 +184,7 @@ def _sidecars(path: Path) -> list[Path]:
     return [*inherited, own] if own != path and own.is_file() else inherited
 
 
-def _fitted(path: Path, titles: list[str], layout: Layout) -> list[str]:
+def _fitted(path: Path, titles: list[str], layout: TableLayout) -> list[str]:
     spare = layout.kinds[len(titles) :]
     if len(titles) > len(layout.kinds) or set(spare) - {"missing"}:
         raise RecordingError(
@@ -199,7 +199,7 @@ def _unix_time(cell: str) -> float | None:
     return seconds if UNIX_SECONDS[0] < seconds < UNIX_SECONDS[1] else None
 
 
-_DESCRIBERS: Sequence[Callable[[Path, Layout, Description], None]] = (
+_DESCRIBERS: Sequence[Callable[[Path, TableLayout, FileMetadata], None]] = (
     _properties,
     _openbci,
     _opensignals,

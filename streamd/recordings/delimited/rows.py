@@ -11,7 +11,7 @@ import numpy as np
 
 from streamd.errors import RecordingError
 from streamd.recordings.delimited.cells import clock, grouping_of, kind_of, number
-from streamd.recordings.delimited.layout import Layout, cells_of, is_content
+from streamd.recordings.delimited.layout import TableLayout, cells_of, is_content
 from streamd.recordings.recording import Values
 from streamd.text import WHITESPACE
 
@@ -21,11 +21,11 @@ MAX_VALUES = 200_000_000
 _MAX_FOOTER_LINES = 10
 
 
-class Body:
+class RowReader:
     """Reads the wanted columns. In the `lenient` ones, such as markers, text is no error but a missing value."""
 
     def __init__(
-        self, path: Path, layout: Layout, wanted: Sequence[int], lenient: Iterable[int], leading_rows: int
+        self, path: Path, layout: TableLayout, wanted: Sequence[int], lenient: Iterable[int], leading_rows: int
     ) -> None:
         self._path = path
         self._layout = layout
