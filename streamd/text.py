@@ -43,11 +43,14 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 # A spreadsheet's #N/A or #DIV/0! is a value, and dropping its row would shift the others.
 _COMMENT = re.compile(r"\s*#(?!N/A\b|NV\b|[A-Z/0]+[!?])")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
-# Byte-order marks inside joined files, zero-width spaces and DOS's end-of-file mark go; odd spaces become plain.
-_INVISIBLE = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " "}
+# Byte-order marks inside joined files, zero-width spaces, marks of writing direction and DOS's end-of-file mark go;
+# odd spaces become plain.
+_INVISIBLE = {"\ufeff": "", "\u200b": "", "\u200e": "", "\u200f": "", "\x1a": "", "\xa0": " ", "\u202f": " "}
 
 
 class TextRow(NamedTuple):
+    """The cells of one line, and its number in the file."""
+
     line: int
     cells: list[str]
 

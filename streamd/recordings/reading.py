@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from streamd.errors import ArgumentError, RecordingError, suggestion
 from streamd.recordings import edf, wfdb, xdf
 from streamd.recordings.delimited import reader as delimited
@@ -20,10 +22,13 @@ from streamd.recordings.recording import (
     is_marker,
 )
 from streamd.recordings.timing import time_beats
-from streamd.signals import MAX_RATE, MIN_RATE, Chunk, Stream, distinct_names, type_from_name
+from streamd.signals import MAX_RATE, MIN_RATE, Chunk, Stream, distinct_names, is_housekeeping, type_from_name
 from streamd.text import plain_name
 
 log = logging.getLogger(__name__)
+
+# In Hz. A heart rate in faster rows than any heart beats is repeated beside another signal.
+_FASTEST_READINGS = 4.0
 
 # The first reader that recognises a file reads it.
 READERS: list[tuple[Callable[[Path], bool], Callable[[Path], list[FileChannel]]]] = [
@@ -41,6 +46,8 @@ def open_recording(
     path = Path(path)
     found = list_channels(path, rate=rate, channels=channels, signal_type=signal_type)
     signals = [channel for channel in found if channel.table.rows and (channels or not is_marker(channel.name))]
+    if not channels:
+        signals = [channel for channel in signals if not is_housekeeping(channel.name)] or signals
     if not signals:
         raise RecordingError(f"{path}: the file holds no samples of a signal. `streamd inspect` shows what it has.")
     tracks = tracks_of(path, signals)
@@ -50,7 +57,7 @@ def open_recording(
 def open_recordings(
     paths: Sequence[Path], *, rate: float | None = None, channels: Sequence[str] = (), signal_type: str | None = None
 ) -> list[Recording]:
-    """Files of one name in different folders become different subjects: night, night-2, …"""
+    """Open several files. Those of one name in different folders become different subjects: night, night-2, …"""
     recordings = [open_recording(path, rate=rate, channels=channels, signal_type=signal_type) for path in paths]
     subjects = distinct_names(recording.tracks[0].stream.subject for recording in recordings)
     return [
@@ -66,25 +73,31 @@ def list_channels(
     found = _named(_read(path))
     found = _selected(path, found, channels) if channels else [channel for channel in found if not channel.auxiliary]
     if signal_type:
-        found = [replace(channel, type=signal_type) for channel in found]
+        # A sparse heart rate beside an ECG is no ECG.
+        found = [one if one.sparse and not channels else replace(one, type=signal_type) for one in found]
     if rate is not None:
-        _check_given_rate(path, found, rate)
+        _check_given_rate(path, [channel for channel in found if channels or not channel.sparse], rate)
     tables: dict[tuple[SampleTable, int | None], SampleTable] = {}
     devices: dict[str, None] = {}
     for position, channel in enumerate(found):
-        # Each series of beat intervals is a stream of its own.
-        key = (channel.table, channel.column if _is_intervals(channel) else None)
+        own_rate = None if channel.sparse and not channels else rate
+        rateless = "rr" if _is_intervals(channel) else "hr" if not own_rate and _is_irregular(channel) else None
+        # Each series without a rate is a stream of its own.
+        key = (channel.table, channel.column if rateless else None)
         if key not in tables:
-            table = _interval_table(channel) if _is_intervals(channel) else _sampled_table(path, channel.table, rate)
-            device = table.device or (f"{table.rate:g}hz" if table.rate else "rr")
-            device = distinct_names([*devices, device])[-1]
+            if rateless:
+                table = _interval_table(channel) if rateless == "rr" else _reading_table(channel)
+            else:
+                table = _sampled_table(path, channel.table, own_rate)
+            device = distinct_names([*devices, table.device or rateless or f"{table.rate:g}hz"])[-1]
             devices[device] = None
             tables[key] = replace(table, device=device)
-        found[position] = replace(channel, table=tables[key], type="rr" if _is_intervals(channel) else channel.type)
+        found[position] = replace(channel, table=tables[key], type=rateless or channel.type)
     return found
 
 
 def tracks_of(path: Path, channels: Sequence[FileChannel]) -> tuple[Track, ...]:
+    """One track for each table."""
     by_table: dict[SampleTable, list[FileChannel]] = {}
     for channel in channels:
         by_table.setdefault(channel.table, []).append(channel)
@@ -163,9 +176,39 @@ def _interval_table(channel: FileChannel) -> SampleTable:
     table = channel.table
     intervals = table.read(0, table.rows, [channel.column])[:, 0]
     if table.stamps is None:
-        return replace(table, rate=None, beats=beat_times(intervals))
+        return replace(table, rate=None, offsets=beat_times(intervals))
     beats, runs = time_beats(table.stamps, intervals)
-    return replace(table, rate=None, beats=beats, runs=runs)
+    return replace(table, rate=None, offsets=beats, runs=runs)
+
+
+def _is_irregular(channel: FileChannel) -> bool:
+    """Whether it is a heart rate whose readings keep times of their own."""
+    table = channel.table
+    if type_from_name(channel.type or channel.name) != "hr" or table.stamps is None or not table.stamp_unit:
+        return False
+    if not table.rate:
+        return True
+    steps = np.diff(table.stamps) * table.stamp_unit * table.rate
+    return table.rate <= _FASTEST_READINGS and not (np.abs(steps - 1) < 0.1).all()
+
+
+def _reading_table(channel: FileChannel) -> SampleTable:
+    """The readings that have a value and a time, in order, and one for each time."""
+    table = channel.table
+    assert table.stamps is not None
+    values = table.read(0, table.rows, [channel.column])
+    seconds = table.stamps * (table.stamp_unit or 1.0)
+    known = np.flatnonzero(np.isfinite(values[:, 0]) & np.isfinite(seconds))
+    seconds, firsts = np.unique(seconds[known], return_index=True)
+    values, zero = values[known[firsts]], float(seconds.min(initial=0.0))
+    return SampleTable(
+        None,
+        len(values),
+        lambda first, last, columns: values[first:last],
+        start=table.start + zero,
+        device=table.device,
+        offsets=seconds - zero,
+    )
 
 
 def _check_given_rate(path: Path, channels: list[FileChannel], rate: float) -> None:

@@ -40,12 +40,14 @@ class SampleTable:
     """Gives the physical values from one row up to another, in the given columns."""
     runs: Sequence[Run] = (Run(0, 0),)
     start: float = 0.0
-    """Unix seconds of the first row, or of the zero that `beats` count from; 0 where the file does not say."""
+    """Unix seconds of the first row, or of the zero that `offsets` count from; 0 where the file does not say."""
     device: str | None = None
     stamps: Values | None = None
     """The time that the file gives each row, in a unit of its own."""
-    beats: Values | None = None
-    """For beat intervals: the seconds at which each one ends."""
+    stamp_unit: float | None = None
+    """That unit in seconds, where it is known."""
+    offsets: Values | None = None
+    """For rows with no rate: the seconds at which each beat interval ends, or each heart rate was read."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,8 @@ class FileChannel:
     type: str | None = None
     auxiliary: bool = False
     """Left out unless asked for by name."""
+    sparse: bool = False
+    """Filled in only some of the file's rows, which its table alone holds."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +77,8 @@ class Track:
     def of(cls, stream: Stream, samples: ArrayLike, start: float = 0.0) -> Self:
         """A track of samples that are already in memory."""
         values = Chunk(stream, samples).samples
-        beats = None if stream.rate else beat_times(values[:, 0])
-        table = SampleTable(stream.rate, len(values), in_memory(values), start=start, beats=beats)
+        offsets = None if stream.rate else beat_times(values[:, 0])
+        table = SampleTable(stream.rate, len(values), in_memory(values), start=start, offsets=offsets)
         return cls(stream, table, tuple(range(values.shape[1])))
 
     @property
@@ -84,17 +88,18 @@ class Track:
     @property
     def duration(self) -> float:
         """In seconds, gaps included."""
-        if self.table.beats is not None:
-            return float(self.table.beats.max(initial=0.0))
+        if self.table.offsets is not None:
+            return float(self.table.offsets.max(initial=0.0))
         return self._places / self._rate
 
     def chunks(self, seconds: float) -> Iterator[Chunk]:
         """Read the track afresh, in chunks of at most that many seconds.
 
-        Each has `time`, and `index` (or `offset`, for rr), which jumps where the recording has a gap.
+        Each has `time`, and `index` (or `offset`, where there is no rate), which jumps where the recording has a gap.
+        An irregular heart rate has a chunk for each reading.
         """
-        if self.table.beats is not None:
-            yield from self._beat_chunks(self.table.beats, seconds)
+        if self.table.offsets is not None:
+            yield from self._chunks_at_offsets(self.table.offsets, seconds)
             return
         step = max(1, math.floor(round(min(seconds * self._rate, self._places), 6)))
         block_rows = step * max(1, BLOCK_VALUES // len(self.columns) // step)
@@ -112,11 +117,11 @@ class Track:
     def read(self, start: float | None = None, end: float | None = None) -> Values:
         """The samples between two offsets in seconds, as [instants, channels], with NaN in gaps.
 
-        For rr, the intervals that end there.
+        Where there is no rate: the intervals that end there, or the readings taken there.
         """
         start = max(start or 0.0, 0.0)
-        if self.table.beats is not None:
-            first, last = np.searchsorted(self.table.beats, [start, math.inf if end is None else end])
+        if self.table.offsets is not None:
+            first, last = np.searchsorted(self.table.offsets, [start, math.inf if end is None else end])
             return self.table.read(int(first), int(max(first, last)), self.columns)
         first_place = round(min(start * self._rate, self._places))
         last_place = self._places if end is None else round(min(end * self._rate, self._places))
@@ -147,16 +152,20 @@ class Track:
             if begin < end:
                 yield row + begin - place, begin, end - begin
 
-    def _beat_chunks(self, beats: Values, seconds: float) -> Iterator[Chunk]:
-        intervals = self.table.read(0, self.instants, self.columns)
-        cuts = {*(run.row for run in self.table.runs), *(np.flatnonzero(np.diff(beats // seconds)) + 1).tolist()}
-        firsts = sorted(cuts - {len(beats)})
-        for first, last in zip(firsts, [*firsts[1:], len(beats)], strict=False):
-            yield Chunk(self.stream, intervals[first:last], time=self.table.start + beats[first], offset=beats[first])
+    def _chunks_at_offsets(self, offsets: Values, seconds: float) -> Iterator[Chunk]:
+        values = self.table.read(0, self.instants, self.columns)
+        firsts: Sequence[int] = range(len(offsets))
+        if self.stream.is_intervals:
+            turns = np.flatnonzero(np.diff(offsets // seconds)) + 1
+            firsts = sorted({*(run.row for run in self.table.runs), *turns.tolist()} - {len(offsets)})
+        for first, last in zip(firsts, [*firsts[1:], len(offsets)], strict=False):
+            yield Chunk(self.stream, values[first:last], time=self.table.start + offsets[first], offset=offsets[first])
 
 
 @dataclass(frozen=True)
 class Recording:
+    """The streams of one file."""
+
     path: Path
     start: float
     """Unix seconds, or 0 where the file does not say."""
@@ -164,6 +173,7 @@ class Recording:
 
 
 def is_marker(name: str) -> bool:
+    """Whether a channel's name is that of markers, triggers or events."""
     return bool(_MARKER.search(re.sub(r"[\W_]+", " ", name.lower()).strip()))
 
 

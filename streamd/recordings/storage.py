@@ -25,7 +25,7 @@ class TemporaryFolder:
 
 
 class FileBytes:
-    """Holds no descriptor between reads, since training keeps thousands of recordings open."""
+    """A file's bytes. It holds no descriptor between reads, since training keeps thousands of recordings open."""
 
     def __init__(self, path: Path) -> None:
         self._name = path

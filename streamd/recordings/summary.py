@@ -10,6 +10,8 @@ from streamd.recordings.recording import is_marker
 
 
 class ChannelSummary(TypedDict):
+    """One row of `streamd inspect`."""
+
     name: str
     stream: str
     type: str | None

@@ -12,20 +12,24 @@ from streamd.recordings.recording import Run, Values, interval_seconds
 
 log = logging.getLogger(__name__)
 
+# The limits in this file were chosen by eye, on simulated clocks and on exports from real devices.
 # Samples that were only delayed have caught up within this many rows; those after a gap never do.
-_CATCH_UP_SAMPLES, _CATCH_UP_BEATS = 1000, 10
+_CATCH_UP_SAMPLES, _CATCH_UP_PACKETS, _CATCH_UP_BEATS = 1000, 8, 10
 _SHORTEST_BEAT_GAP = 0.15
 _LONGEST_GAP = 2.0**40
 _USUAL_RATES = (100, 125, 128, 130, 200, 250, 256, 300, 360, 400, 500, 512, 1000, 1024, 2000, 2048, 4000, 5000)
 
 
 class Timing(NamedTuple):
+    """The rate and the gaps that a column of time stamps shows."""
+
     rate: float | None
     """Rows for each unit of the stamps; None if they are not evenly spaced."""
     runs: list[Run]
 
 
 def time_samples(path: Path, stamps: Values) -> Timing:
+    """The timing of rows that were sampled evenly, whenever they were stamped."""
     steps = np.diff(_filled(stamps))
     if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):
         raise RecordingError(f"{path}: the times run backwards. Sort the rows from first to last.")
@@ -35,13 +39,17 @@ def time_samples(path: Path, stamps: Values) -> Timing:
     resets = steps < -100 * period
     steps[resets] = period
     elapsed = np.concatenate([[0.0], np.cumsum(steps)])
-    rows = np.arange(len(elapsed))
+    rows, period, packet = _packet_ends(elapsed, period)
     # The second pass has the period that the first one fitted.
     for _ in range(2):
-        after, sizes, jitter = _lasting_jumps(elapsed - rows * period, _CATCH_UP_SAMPLES, period / 2)
+        window = max(_CATCH_UP_SAMPLES // packet, _CATCH_UP_PACKETS)
+        after, sizes, jitter = _lasting_jumps(elapsed[rows] - rows * period, window, packet * period / 2)
         if len(after) > len(rows) / 4 + 1:
             return Timing(None, [Run(0, 0)])
-        period, uncertainty = _fitted_period(elapsed, after, period)
+        period, uncertainty = _fitted_period(rows, elapsed[rows], after, period)
+    if packet > 1:
+        spans = zip(rows[after - 1].tolist(), rows[after].tolist(), strict=True)
+        after = np.array([first + 1 + steps[first:last].argmax() for first, last in spans], dtype=np.intp)
     if disorder := np.count_nonzero(resets) or (np.count_nonzero(steps < 0) if jitter < period / 4 else 0):
         log.warning("%s: time goes backwards at %d places; the samples are taken in file order.", path, disorder)
     places = after + np.cumsum(np.rint(np.minimum(sizes / period, _LONGEST_GAP)).astype(np.int64))
@@ -76,13 +84,17 @@ def check_rate(path: Path, stated: float | None, measured: float | None) -> None
 
 
 def _filled(stamps: Values) -> Values:
-    """Some loggers stamp only the first row of each packet."""
+    """A stamp for every row: some loggers stamp only one row of each packet."""
     known = np.flatnonzero(np.isfinite(stamps))
     if len(known) == len(stamps):
         return stamps
     if len(known) < 2:
         return np.zeros(len(stamps))
     rows = np.arange(len(stamps))
+    if len(known) > _CATCH_UP_PACKETS and np.median(np.diff(known)) >= 4:
+        # The rows of a packet share its stamp, which is in the first of them or in the last.
+        owners = np.searchsorted(known, rows, side="right") - 1 if known[0] == 0 else np.searchsorted(known, rows)
+        return stamps[known[np.minimum(owners, len(known) - 1)]]
     beyond = rows - np.clip(rows, known[0], known[-1])
     filled: Values = np.interp(rows, known, stamps[known]) + beyond * np.median(np.diff(stamps[known]) / np.diff(known))
     return filled
@@ -102,6 +114,28 @@ def _rough_period(steps: Values) -> float:
     return float(np.median(elapsed[lag:] - elapsed[:-lag]) / lag)
 
 
+def _packet_ends(elapsed: Values, period: float) -> tuple[NDArray[np.intp], float, int]:
+    """The rows whose stamps tell the time, a better period, and the number of rows in a packet.
+
+    Where rows come in packets, with one stamp or nearly so, only the last row of each whole packet counts. The others
+    would pass for jitter of a packet's length, which would hide the loss of one.
+    """
+    steps = np.diff(elapsed)
+    ends = np.flatnonzero(steps > period)
+    if np.mean(np.abs(steps) < period / 2) < 0.7 or len(ends) < _CATCH_UP_PACKETS:
+        return np.arange(len(elapsed)), period, 1
+    ends = np.append(ends, len(steps))
+    sizes = np.diff(ends, prepend=-1)
+    packet = int(np.median(sizes))
+    ends = ends[sizes >= 0.9 * packet]
+    intervals, lengths = np.diff(elapsed[ends]), np.diff(ends)
+    usual = np.median(intervals / lengths)
+    regular = np.abs(intervals / lengths - usual) < 0.45 * usual
+    if regular.mean() >= 0.75:
+        period = float(intervals[regular].sum() / lengths[regular].sum())
+    return ends, period, packet
+
+
 def _lasting_jumps(delays: Values, window: int, least: float) -> tuple[NDArray[np.intp], Values, float]:
     """The rows at which the delay rises for good, by how much, and the jitter that a rise had to exceed."""
     from scipy.ndimage import minimum_filter1d
@@ -113,7 +147,7 @@ def _lasting_jumps(delays: Values, window: int, least: float) -> tuple[NDArray[n
     return before + 1, rises[before], jitter
 
 
-def _fitted_period(elapsed: Values, breaks: NDArray[np.intp], rough: float) -> tuple[float, float]:
+def _fitted_period(places: NDArray[np.intp], elapsed: Values, breaks: NDArray[np.intp], rough: float) -> tuple[float, float]:
     """The least-squares slope that all runs share, and the relative error that the scatter leaves room for."""
     firsts = np.concatenate([[0], breaks])
     lengths = np.diff(firsts, append=len(elapsed))
@@ -121,12 +155,13 @@ def _fitted_period(elapsed: Values, breaks: NDArray[np.intp], rough: float) -> t
     def centred(values: Values) -> Values:
         return values - np.repeat(np.add.reduceat(values, firsts) / lengths, lengths)
 
-    rows, times = centred(np.arange(len(elapsed), dtype=np.float64)), centred(elapsed)
+    rows, times = centred(places.astype(np.float64)), centred(elapsed)
     if not (covariance := rows @ times) > 0:
         return rough, 0.0
     period = float(covariance / (rows @ rows))
     scatter = float(np.quantile(np.abs(times - period * rows), 0.99))
-    return period, min(3 * scatter / (period * int(lengths.max())), 0.02)
+    longest = int((places[firsts + lengths - 1] - places[firsts]).max()) + 1
+    return period, min(3 * scatter / (period * longest), 0.02)
 
 
 def _roundest(rate: float, uncertainty: float) -> float:

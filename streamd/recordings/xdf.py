@@ -51,9 +51,9 @@ def _channels(path: Path, stream: dict[str, Any], device: str, shift: float) -> 
         type_from_name(name) or type_from_name(_field(entry, "type")) or type_from_name(_field(info, "type"))
         for name, entry in zip(names, entries, strict=True)
     ]
-    if not rate and width == 1 and type_from_name(device) == "rr":
-        types = ["rr"]
-    columns = [column for column in range(width) if rate or types[column] == "rr"]
+    if not rate and width == 1 and type_from_name(device) in ("rr", "hr") and types != ["rr"]:
+        types = [type_from_name(device)]
+    columns = [column for column in range(width) if rate or types[column] in ("rr", "hr")]
     if not columns or is_marker(_field(info, "type")):
         log.info("%s: the stream %r holds markers or has no rate, and is skipped.", path, device)
         return []
@@ -61,6 +61,7 @@ def _channels(path: Path, stream: dict[str, Any], device: str, shift: float) -> 
     table = SampleTable(
         rate or None, len(stamps), in_memory(values), start=first + shift, device=device, stamps=stamps - first
     )
+    table = replace(table, stamp_unit=1.0)
     if rate:
         timing = time_samples(path, stamps)
         check_rate(path, rate, timing.rate)

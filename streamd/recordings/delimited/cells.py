@@ -9,8 +9,13 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Literal
 
+from streamd.text import COMMENT_MARKS, is_blank
+
 Kind = Literal["number", "clock", "missing", "text"]
 
+SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d*)?")
 _MISSING = frozenset({"", "-", "--", "—", ".", "?", "!", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"})
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 _SPACED = re.compile(r"[+-]?\d{1,3}([ '\u2019]\d{3})+([.,]\d+)?")
@@ -22,7 +27,15 @@ _TIME = re.compile(
 )
 
 
+def is_content(line: str) -> bool:
+    """Whether a line is neither empty nor a comment."""
+    text = line.lstrip(' "')
+    return not is_blank(line) and (not text.startswith(COMMENT_MARKS) or bool(SPREADSHEET_ERROR.match(text)))
+
+
 def kind_of(cell: str) -> Kind:
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return "number"
     if cell.strip("'").lower() in _MISSING:
         return "missing"
     for kind, parse in (("clock", clock), ("number", number)):
@@ -33,8 +46,14 @@ def kind_of(cell: str) -> Kind:
 
 
 def number(cell: str, grouping: str | None = None) -> float:
-    """A lone point or comma is the decimal mark, unless the column is known to group thousands with it."""
-    text = unicodedata.normalize("NFKC", cell).strip().strip("'").replace("−", "-")
+    """A cell's value. A lone point or comma is the decimal mark, unless the column is known to group thousands with it."""
+    if not grouping:
+        try:
+            return float(cell) if cell else math.nan
+        except ValueError:
+            pass
+    # U+066B is the Arabic decimal mark; Python reads the digits of any script.
+    text = unicodedata.normalize("NFKC", cell).strip().strip("'").replace("−", "-").replace("\u066b", ".")
     if text.lower() in _MISSING:
         return math.nan
     if _SPACED.fullmatch(text):

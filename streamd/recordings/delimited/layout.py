@@ -4,43 +4,45 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
 from streamd.errors import RecordingError
-from streamd.recordings.delimited.cells import Kind, kind_of
-from streamd.recordings.delimited.names import is_familiar, is_time, is_unit
-from streamd.text import COMMENT_MARKS, SEPARATORS, WHITESPACE, is_blank, split_cells
+from streamd.recordings.delimited.cells import Kind, is_content, kind_of
+from streamd.recordings.delimited.header import TableHeader, find_header, is_property
+from streamd.recordings.delimited.names import HERTZ, is_familiar, is_voltage
+from streamd.text import SEPARATORS, WHITESPACE, split_cells
 
 MAX_COLUMNS = 2048
 
-# Lines of "key, value" above the table. They may name the patient, so they must never become channel names.
-_PROPERTY = re.compile(
-    r"((first|last|full|patient|subject|participant)[ _]?)?name|patient|participant|(date of |geburts)\w+|birth\w*|dob"
-    r"|(sampl(e|ing)[ _]?)(rate|freq\w*).*|fs|units?|lead|device|recorded.*|sep=?",
-    re.IGNORECASE,
-)
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _DATE_THEN_TIME = re.compile(r"(\d[-/.]\d\d?[-/.]\d+) +(?=\d\d?:\d\d)")
 _TWO_INTEGERS = re.compile(r"([+-]?\d+)(?:,(\d+(?:[eE][+-]?\d+)?))?")
 
 
 @dataclass(frozen=True)
 class TableLayout:
+    """Where the table of a text file begins, and what its columns hold."""
+
     separator: str | None
-    first_line: int
-    """The lines before the first row of samples."""
     preamble: list[str]
-    titles: list[str]
-    """One for each column; empty where there is no header."""
+    """The lines before the first row of samples."""
+    header: TableHeader
     kinds: list[Kind]
+    """One for each column that has a name, or that the usual row has."""
+    dense: list[int]
+    """The columns that most rows fill."""
     sample: list[list[str]]
     """The first rows."""
 
+    @property
+    def first_line(self) -> int:
+        return len(self.preamble)
 
-def is_content(line: str) -> bool:
-    text = line.lstrip(' "')
-    return not is_blank(line) and (not text.startswith(COMMENT_MARKS) or bool(_SPREADSHEET_ERROR.match(text)))
+    @cached_property
+    def titles(self) -> list[str]:
+        """One for each column; empty where it has no name."""
+        return self.header.titles + [""] * (len(self.kinds) - len(self.header.titles))
 
 
 def cells_of(line: str, separator: str | None) -> list[str]:
@@ -48,7 +50,7 @@ def cells_of(line: str, separator: str | None) -> list[str]:
 
 
 def find_layout(path: Path, lines: Sequence[str]) -> TableLayout:
-    """Judge from the first lines of a file."""
+    """The layout that the first lines of a file show."""
     content = [(number, line) for number, line in enumerate(lines) if is_content(line)]
     # Whatever stands above the table, the later of the lines that hold numbers belong to it.
     with_digits = [line for _, line in content if re.search(r"\d", line)]
@@ -58,6 +60,7 @@ def find_layout(path: Path, lines: Sequence[str]) -> TableLayout:
     if not body:
         raise RecordingError(f"{path}: no rows of numbers were found. Give EDF, BDF, WFDB, XDF or a table of samples.")
     separator = max((*SEPARATORS, None), key=lambda candidate: _fit(body, candidate))
+    separator = separator or _occasional_separator([line for _, line in content])
     if separator in (None, ","):
         separator = _comma_or_decimal_mark(path, [line for _, line in content], separator)
     kinds = _kinds(path, [cells_of(line, separator) for line in body])
@@ -67,9 +70,26 @@ def find_layout(path: Path, lines: Sequence[str]) -> TableLayout:
     sample = [cells_of(line, separator) for _, line in content[first : first + 300]]
     first += _numbers_its_columns(sample)
     preamble = list(lines[: content[first][0]])
-    titles = _titles(path, preamble, separator, kinds, sample)
-    kinds += ["missing"] * (len(titles) - len(kinds))
-    return TableLayout(separator, len(preamble), preamble, titles or [""] * len(kinds), kinds, sample)
+    filled = Counter(column for row in sample for column, cell in enumerate(row[: len(kinds)]) if cell)
+    # Rows of events, or of a slower signal, may be every other one.
+    usual = max(filled.values(), default=0)
+    dense = [column for column, kind in enumerate(kinds) if 2 * filled[column] > usual and kind != "missing"]
+    used = max(column for column, kind in enumerate(kinds) if kind != "missing") + 1
+    header = find_header(path, preamble, separator, used, sample)
+    if len(header.titles) > MAX_COLUMNS:
+        raise RecordingError(f"{path}: its header has over {MAX_COLUMNS} names. Save one row for each instant.")
+    kinds += ["missing"] * (len(header.titles) - len(kinds))
+    return TableLayout(separator, preamble, header, kinds, dense, sample)
+
+
+def _occasional_separator(lines: Sequence[str]) -> str | None:
+    """The separator of a table in which most rows have one value, and some have more."""
+    uneven = [line for line in lines if kind_of(line[:4096]) == "text"]
+    for separator in SEPARATORS[:-1]:
+        rows = [split_cells(line, separator) for line in uneven if separator in line]
+        if sum(kind_of(row[0]) == kind_of(row[-1]) == "number" for row in rows) >= 3:
+            return separator
+    return None
 
 
 def _fit(lines: Sequence[str], separator: str | None) -> tuple[bool, float]:
@@ -93,11 +113,13 @@ def _comma_or_decimal_mark(path: Path, lines: Sequence[str], separator: str | No
     others = sum("," in line and not match for line, match in zip(lines[first:-1], matches[first:], strict=False))
     if not pairs or others or not any(matches[-3:]):
         return separator
-    if any(re.search(r"\d\s*hertz", line, re.IGNORECASE) for line in lines[:first]):
+    if any(re.search(rf"\d\s*({HERTZ})", line, re.IGNORECASE) for line in lines[:first]):
         return None
     above = split_cells(lines[first - 1], ",") if first else []
-    if len(above) == 2 and not _PROPERTY.fullmatch(above[0]):
+    if len(above) == 2 and not is_property(above):
         return ","
+    if len(above) == 2 and is_voltage(above[1]):
+        return None
     if len(above) == 1 and is_familiar(above[0]) and len(above[0].split()) <= 2:
         return None
     if any(whole == "-0" or re.match(r"0\d|.*[eE]", part) for whole, part in pairs):
@@ -143,78 +165,3 @@ def _numbers_its_columns(rows: Sequence[Sequence[str]]) -> bool:
     return len(rows[0]) > 1 and fractional and labels == [str(number) for number in range(len(labels))]
 
 
-def _titles(
-    path: Path, preamble: Sequence[str], separator: str | None, kinds: Sequence[Kind], sample: list[list[str]]
-) -> list[str]:
-    used = max(column for column, kind in enumerate(kinds) if kind != "missing") + 1
-    above = [(number, line) for number, line in enumerate(preamble, 1) if re.search(r"\w", line)]
-    # Comments may also stand between the header and the table.
-    above = [(number, line) for number, line in above if is_content(line)] or above[-1:]
-    if not above:
-        return []
-    number, line = above[-1]
-    titles = _header_cells(line, separator, used)
-    if len(above) > 1 and all(map(is_unit, titles)):
-        names = _header_cells(above[-2][1], separator, used)
-        if len(names) >= max(used, len(titles)) and not _is_property(names) and (used > 1 or is_familiar(names[0])):
-            units = [unit.strip("[]() -") for unit in titles] + [""] * len(names)
-            titles = [f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=False)]
-    if not titles or _is_property(titles):
-        return []
-    familiar = [is_familiar(title) for title in titles]
-    if not is_content(line) or separator == WHITESPACE:
-        # A comment, or a title, may happen to have as many words as there are columns.
-        certain = all(familiar) or is_time(titles[0]) or (used > 1 and separator != WHITESPACE)
-        if not certain and (len(titles) != used or not is_content(line)):
-            return []
-        if not is_content(line) and (len(titles) != used or (used == 1 and " " in titles[0])):
-            return []
-    if 1 < len(titles) == used - 1 and [row[0] for row in sample[:3]] in (["0", "1", "2"], ["1", "2", "3"]):
-        titles.insert(0, "index")  # R writes no title above its row numbers.
-    if len(titles) == 1 < used or (used == 1 < len(titles) and not familiar[0]):
-        return []
-    if len(titles) < used or (len(titles) > len(kinds) and not all(map(_is_optional, titles[len(kinds) :]))):
-        raise RecordingError(
-            f"{path}, line {number}: the header has {len(titles)} names but the rows have {used} values. "
-            "Give each column one name, and use a separator that occurs in neither names nor numbers."
-        )
-    if not any(familiar) and _resembles_a_row(titles):
-        raise RecordingError(f"{path}, line {number}: this is neither a header nor a row of numbers. Correct it.")
-    return titles + [""] * (len(kinds) - len(titles))
-
-
-def _resembles_a_row(titles: Sequence[str]) -> bool:
-    if len(titles) == 1:
-        return bool(re.search(r"\d[.,]\d", titles[0]) or _SPREADSHEET_ERROR.match(titles[0]))
-    numbers = [title for title in titles if kind_of(title) == "number"]
-    return len(numbers) >= len(titles) / 2 and not all(title.isdigit() and len(title) < 3 for title in numbers)
-
-
-def _header_cells(line: str, separator: str | None, width: int) -> list[str]:
-    line = line.strip(" ") if is_content(line) else line.lstrip(" #%/")
-    readings = [split_cells(line, candidate) for candidate in (separator or ",", *SEPARATORS[:-1])]
-    if separator == WHITESPACE:
-        # Names may have spaces of their own, as in "Time [s]" or "EEG C3  EEG C4".
-        readings += [re.split(r"\s+(?![\s\[(])", line.strip()), re.split(r"\s{2,}|\t", line.strip())]
-    if width == 1:
-        readings = [max(readings[1:5], key=len)]
-    for cells in readings:
-        while cells and not cells[-1]:
-            cells.pop()
-    return [cell.strip("' ") for cell in next((cells for cells in readings if len(cells) == width), readings[0])]
-
-
-def _is_property(cells: Sequence[str]) -> bool:
-    if len(cells) == 1 and re.search(r"[:=]|\b(name|patient|born|birth)\b|\d ?hz", cells[0], re.IGNORECASE):
-        return True
-    key = re.split("[,;:=]", cells[0])[0].strip()
-    return len(cells) <= 3 and bool(_PROPERTY.fullmatch(key)) and not any(map(_names_a_column, cells[1:]))
-
-
-def _names_a_column(cell: str) -> bool:
-    return is_familiar(cell) and not is_unit(cell) and not re.fullmatch(r"(lead )?i+", cell, re.IGNORECASE)
-
-
-def _is_optional(title: str) -> bool:
-    """Rows may stop short of a last column that is seldom filled."""
-    return bool(re.search(r"marker|event|comment|note|annotation|label", title, re.IGNORECASE))

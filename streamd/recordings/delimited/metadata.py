@@ -11,28 +11,41 @@ from typing import Any
 from streamd.errors import RecordingError
 from streamd.recordings.delimited.cells import clock, kind_of, number
 from streamd.recordings.delimited.layout import TableLayout
-from streamd.recordings.delimited.names import is_familiar
+from streamd.recordings.delimited.names import HERTZ, is_familiar, is_voltage
 from streamd.signals import type_from_name
 from streamd.text import plain_name, read_text, split_cells
 
 UNIX_SECONDS = (5e8, 5e9)
 
-_GAP = r"[\s:=,;|\"']*"
-_NUMBER = r"(\d{1,9}(?:[.,]\d{1,20})?(?:e[+-]?\d\d?)?)"
+_GAP = r"[\s:：=,;|\"']*+"
+_NUMBER = r"(\d{1,9}(?:[.,\u066b]\d{1,20})?(?:e[+-]?\d\d?)?)"
 _RATE = re.compile(
-    r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|sampled at|abtastrate|\b(?:fs|sfreq|srate)|^\W*(?:rate|frequency))"
-    rf"(?:[ _]?[\[(]?(k?)hz[\])]?)?{_GAP}{_NUMBER}(?![\d.]| \d{{3}})\s*(k?)",
+    r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|sampled at|sampling(?= ?[:=])|\b(?:fs|sfreq|srate)"
+    r"|^\W*(?:rate|frequency))"
+    rf"(?:[ _]?[\[(]?(k?)hz[\])]?)?{_GAP}(?:e[ec]g_)?{_NUMBER}(?![\d.]| \d{{3}})\s*(k?)",
     re.IGNORECASE,
 )
-# An Apple Watch translates its keys, but not this unit.
-_HERTZ = re.compile(rf"^[^\d,;\t]*{_GAP}(){_NUMBER}\s*()hertz", re.IGNORECASE)
+# In other languages the key has the stem of "sampling", and the number has a unit or ends the line.
+_SAMPLING = (
+    "abtast|messrate|chantillonnage|muestreo|mostreig|amostragem|campionamento|bemonstering|samplings|próbkowania"
+    "|vzorkov|mintavétel|näytteenotto|örnekleme|дискретиза|выборки|サンプ[ルリ]|[采採取][样樣]|샘플"
+)
+_HERTZ = rf"(?:hz|гц|{HERTZ})"
+_TRANSLATED_RATE = re.compile(rf"(?:{_SAMPLING})[^\d,;\t]{{0,30}}?{_GAP}(){_NUMBER}\s*(k?)(?:{_HERTZ}|{_GAP}$)", re.I)
+_SPELLED_RATE = re.compile(rf"^[^\d,;\t]*{_GAP}(){_NUMBER}\s*()(?:{HERTZ})", re.IGNORECASE)
+# An Apple Watch samples at about 512 Hz, and translates both the key and the unit.
+_WATCH_RATE = re.compile(r"^[^\d,;\t]+[,;\t]\D{0,12}?(\d{3}(?:[.,\u066b]\d+)?) ?[^\d\s,;.\"]\D*$")
+_WATCH_RATES = (495, 525)
 _INTERVAL = re.compile(rf"(?:sampl(?:e|ing)[ _-]?(?:interval|period)|^\W*interval){_GAP}{_NUMBER}\s*(m?)s", re.I)
-_UNIT = re.compile(rf"^\W*(?:units?{_GAP}([^\s,;\"']{{1,12}})|\w+[,;\t]\"?([µμum]V)){_GAP}$", re.IGNORECASE)
+_UNIT = re.compile(rf"^\W*units?{_GAP}([^\s,;\"']{{1,12}}){_GAP}$", re.IGNORECASE)
+_KEY_AND_WORD = re.compile(r"([^,;\t]+)[,;\t]\"?([^,;\t\"]+)[,;\t\"]*")
 _LEAD = re.compile(rf"^\W*lead{_GAP}((?:lead )?i{{1,3}}){_GAP}$", re.IGNORECASE)
 
 
 @dataclass
 class FileMetadata:
+    """What is known of a table's columns before its rows are read."""
+
     titles: list[str]
     rate: float | None = None
     start: float | None = None
@@ -54,17 +67,24 @@ def _properties(path: Path, layout: TableLayout, metadata: FileMetadata) -> None
     """Lines such as "Sample Rate,512.5 hertz" or "# fs = 250"."""
     rates = set()
     columns = range(len(layout.kinds))
-    for line in (line[:2000] for line in layout.preamble):
-        if match := _RATE.search(line) or _HERTZ.search(line):
+    lines = [line[:2000].strip() for line in layout.preamble]
+    for at, line in enumerate(lines, 1):
+        pair = _KEY_AND_WORD.fullmatch(line)
+        if match := _RATE.search(line) or _TRANSLATED_RATE.search(line) or _SPELLED_RATE.search(line):
             # "1,000 Hz" is one rate to some and another to others.
             if not re.fullmatch(r"\d,\d{3}", match[2]):
                 rates.add(number(match[2]) * (1000 if match[1] or match[3] else 1))
         elif (match := _INTERVAL.search(line)) and number(match[1]):
             rates.add(round((1000 if match[2] else 1) / number(match[1]), 6))
         elif match := _UNIT.search(line):
-            metadata.units = dict.fromkeys(columns, match[1] or match[2])
+            metadata.units = dict.fromkeys(columns, match[1])
+        elif pair and is_voltage(pair[2]) and not 0 < layout.header.line <= at:
+            metadata.units = dict.fromkeys(columns, pair[2].strip())
         elif (match := _LEAD.search(line)) and not any(metadata.titles):
             metadata.titles[0] = match[1]
+    if not rates and metadata.units and len(layout.dense) == 1:
+        stated = (number(match[1]) for line in lines if (match := _WATCH_RATE.search(line)))
+        rates = {rate for rate in stated if _WATCH_RATES[0] < rate < _WATCH_RATES[1]}
     if len(rates) == 1:
         metadata.rate = rates.pop()
 

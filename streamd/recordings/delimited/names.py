@@ -2,48 +2,40 @@
 
 import re
 
-from streamd.signals import type_from_name
+from streamd.signals import is_housekeeping, type_from_name
 
-_SECONDS_BY_UNIT = {
-    unit: seconds
-    for seconds, units in (
-        (1.0, "s sec secs second seconds"),
-        (1e-3, "ms msec msecs milli millis millisec millisecond milliseconds"),
-        (1e-6, "us usec micros microsec microsecond microseconds"),
-        (1e-9, "ns nsec nanos nanosecond nanoseconds"),
-        (60.0, "min mins minute minutes"),
-        (3600.0, "h hour hours"),
-    )
-    for unit in units.split()
-}
-_TIME = re.compile(
-    r"\b(time|times|timer|(time|date) ?stamps?|datetime|date|elapsed|unix\w*|utc|clock)\b"
-    r"|\b(zeit\w*|temps|tiempo|tempo|tijd)\b"
-    r"|^(t|ts|epoch)( \w+)?$"
+# The word as the languages of phones spell it.
+HERTZ = r"hertz\w*|herc\w*|hercios?|герц\w*|χερτζ|ヘルツ|赫兹|赫茲|헤르츠|เฮิรตซ์|हर्ट्ज़?|הרץ|هرتز|هيرتز"
+
+_SECONDS_BY_VOLTAGE = re.compile(r"[numµμ]v|(milli|micro)volts?|мк?в|[毫微]伏|(ミリ|マイクロ)ボルト", re.IGNORECASE)
+_UNIT = re.compile(
+    r"k?v(olts?)?|mmhg|cmh2o|[hk]?pa|°?c|deg(rees?)? ?c?|%|m?g|au|a\.u\.|nu|adu|adc|lsb|counts?|bpm|[km]?(ohms?|Ω)|k?hz"
+    r"|[uµμ](s|siemens|t)|no.?units?|unitless|(1|m|l|deg|°|rad|beats|уд)?/\(?(s|sec|min|мин)(\^?2|²)?\)?"
+    r"|[ymd/. -]*[hms:.]{5,}0*|",
+    re.IGNORECASE,
 )
-_COUNTER = re.compile(
-    r"\b(index|idx|counter|n?seq|sequence|packet|package)\b|^(row|id|n|no|nr|frame|unnamed 0)$"
-    r"|^(sample|frame|row|beat) ?(no|nr|num|number|count|id)$"
-)
-_NOTE = re.compile(r"\b(comments?|notes?|remarks?)\b|^not used$")
-_UNIT = re.compile(r"[numkµμ]?v(olts?)?|mmhg|[°]?c|%|g|au|a\.u\.|nu|adu|adc|counts?|bpm|ohms?|hz|[hms:.]{5,}|", re.I)
-_BRACKETED = re.compile(r"(.+?)\s*[\[(]([^\[\]()]{1,16})[\])]")
+_BRACKETED = re.compile(r"(.+?)\s*[\[(（]([^\[\]()]{1,16}|[^\[\]]{1,16}(?=\]))[\])）]")
 
 
 def is_unit(text: str) -> bool:
-    bare = text.strip("[]() -")
-    return bool(_UNIT.fullmatch(bare)) or _words(bare) in _SECONDS_BY_UNIT
+    bare = text.strip("[]() -*")
+    return len(bare) < 40 and (bool(_UNIT.fullmatch(bare)) or is_voltage(bare) or _words(bare) in _SECONDS_BY_UNIT)
+
+
+def is_voltage(text: str) -> bool:
+    """Whether it is a fraction of a volt. A lone V may be a lead."""
+    return bool(_VOLTAGE.fullmatch(text.strip("[]() ")))
 
 
 def split_unit(title: str) -> tuple[str, str | None]:
     """The name and unit in a title such as "ecg [uV]". Round brackets also hold other things, as in "EEG (C3)"."""
-    if (match := _BRACKETED.fullmatch(title)) and (is_unit(match[2]) or (title[-1] == "]" and not match[2].isdigit())):
+    if (match := _BRACKETED.fullmatch(title[:300])) and (is_unit(match[2]) or (title[-1] == "]" and not match[2].isdigit())):
         return match[1], match[2].strip()
     return title, None
 
 
 def is_time(name: str) -> bool:
-    return bool(_TIME.search(_words(name))) or _words(name) in _SECONDS_BY_UNIT.keys() - {"s", "h", "min"}
+    return bool(_TIME.search(_words(name))) or _words(name) in _SECONDS_BY_UNIT.keys() - {"s", "с", "h", "min"}
 
 
 def is_counter(name: str) -> bool:
@@ -54,7 +46,15 @@ def is_note(name: str) -> bool:
     return bool(_NOTE.search(_words(name)))
 
 
+def is_seldom_filled(title: str) -> bool:
+    """Whether the name suits a last column that a whole file may leave off."""
+    name, _ = split_unit(title)
+    occasional = re.search("marker|event|element|comment|note|annotation|label|tag", name, re.IGNORECASE)
+    return bool(occasional) or is_housekeeping(name) or type_from_name(name) in ("hr", "rr")
+
+
 def is_familiar(title: str) -> bool:
+    """Whether the title is that of a time, a counter or a known signal."""
     name, _ = split_unit(title)
     return is_time(name) or is_counter(name) or bool(type_from_name(name))
 
@@ -65,4 +65,4 @@ def seconds_per_unit(title: str) -> float | None:
 
 def _words(name: str) -> str:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", re.sub("[µμ]", "u", name[:200]))
-    return " ".join(re.findall(r"[a-z0-9]+", spaced.lower()))
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))

@@ -14,10 +14,14 @@ log = logging.getLogger(__name__)
 
 _DAY = 86_400.0
 _SPREADSHEET_DAYS = (30_000, 70_000)
+# In seconds. Rings report every 300 s, and straps at most with each beat, which at rest is over 400 ms.
+_SLOWEST_HEART_RATE = 400.0
 
 
 @dataclass(frozen=True)
 class TimeColumn:
+    """The time of each row."""
+
     stamps: Values
     seconds: float | None
     """In one unit of the stamps, where that is certain."""
@@ -25,20 +29,26 @@ class TimeColumn:
     """The Unix time of the stamps' zero."""
 
 
-def from_numbers(title: str, stamps: Values) -> TimeColumn:
+def from_numbers(title: str, stamps: Values, of_heart_rate: bool = False) -> TimeColumn:
+    """From a column of numbers. The pace at which a heart rate is reported shows the unit where nothing else does."""
     known = stamps[np.isfinite(stamps)]
     if len(known) < 2:
         return TimeColumn(stamps, None)
     first, seconds = float(known[0]), seconds_per_unit(title)
     lag = min(len(known) - 1, 100)
     step = float(np.median(known[lag:] - known[:-lag])) / lag
+    if of_heart_rate and len(distinct := np.unique(known)) > 1:
+        step = float(np.median(np.diff(distinct)))
     for unit in [seconds] if seconds else [1.0, 1e-3, 1e-6, 1e-9]:
-        if UNIX_SECONDS[0] < first * unit < UNIX_SECONDS[1] and step * unit <= 100:
+        if UNIX_SECONDS[0] < first * unit < UNIX_SECONDS[1] and step * unit <= (3600 if of_heart_rate else 100):
             return TimeColumn(stamps - first, unit, first * unit)
     # Steps of 4 could be seconds or milliseconds, but steps of 0.004 are seconds.
-    could_be_days = _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and step < 10 / _DAY
-    if seconds is None and 0 < step < 0.501 and (known % 1).any() and not could_be_days:
-        seconds = 1.0
+    could_be_days = _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and step < (600 if of_heart_rate else 10) / _DAY
+    if seconds is None and not could_be_days:
+        if 0 < step < 0.501 and (known % 1).any():
+            seconds = 1.0
+        elif of_heart_rate:
+            seconds = next((unit for unit in (1.0, 1e-3) if 0 < step * unit < _SLOWEST_HEART_RATE), None)
     return TimeColumn(stamps, seconds)
 
 
@@ -64,6 +74,9 @@ def advances(stamps: Values) -> bool:
     """Whether a column with no telling name is a time or a counter: it rises evenly, though it may wrap or jump."""
     stamps = stamps[np.isfinite(stamps)][:10_000]
     steps = np.diff(stamps)
+    in_unix_time = len(steps) > 1 and any(UNIX_SECONDS[0] < stamps[0] / 1000**n < UNIX_SECONDS[1] for n in range(4))
+    if in_unix_time and (steps >= 0).all() and steps.any():
+        return True
     if len(steps) < 2 or not (usual := np.median(steps)) > 0:
         return False
     wraps = usual == 1 and not (stamps[1:][steps < 0] > 1).any()
