@@ -26,6 +26,17 @@ _NOT_HEART_RATE = (
     r"|contact|zone|resting|recovery|fetal|foetal"
 )
 
+_BAND = r"delta|theta|alpha|beta|gamma"
+# What devices log about themselves or work out from a signal, often under that signal's name: Emotiv's EEG.RawCq
+# (contact quality), Muse's HSI_TP9 (headband fit) and Alpha_TP9 (band power), Shimmer's ECG_EMG_Status1.
+_HOUSEKEEPING = re.compile(
+    r"\b(raw ?cq|cq|hsi|sqi|status|markers?|triggers?|counter|time ?stamps?|battery|rssi|impedances?|checksum|flags?"
+    r"|head ?band ?on|lead ?off|loff|fw (buffer|clock))\d*\b"
+    r"|\b(quality|contact|confidence|valid|sync|gain|events?|packet|sequence)\d*$"
+    rf"|\b(quality|contact) ({_ELECTRODE}|e[ecmo]g)$|^(e[ecmo]g )?interpolated$|^(eq|pow|pm) "
+    rf"|\b({_BAND}) ({_ELECTRODE}|absolute|relative|power)\b|^({_ELECTRODE}) ({_BAND})\b"
+)
+
 # Tried in order on the lower-case words of a name: a stated type wins over a lead or electrode.
 _NAME_PATTERNS = [
     (signal_type, re.compile(pattern))
@@ -33,6 +44,7 @@ _NAME_PATTERNS = [
         ("rr", r"^(rr|r r|nn|ibi)( ?intervals?)?( (ms|msec|s|sec))$|^(rr|r r|nn) ?intervals?$|^(rri?|ibi)$"),
         ("hr", rf"^(?!.*\b({_NOT_HEART_RATE})\b).*(\b(hr|bpm)|(heart|pulse) ?rate)\b"),
         ("other", r"\b(hr|bpm|rate|spo2|sao2|eda|gsr|temp|temperature|acc|accel|gyro|battery)\b"),
+        ("other", r"\b(acc|accel|accelerometer|gyro|gyroscope|mag|magnetometer) ?[xyz]\b|^mot "),
         ("eog", r"\b[hv]?eog[lrhv]?\d*\b|^(loc|roc)\b"),
         ("emg", r"\bs?emg\d*\b|\bchin\d?\b"),
         ("ecg", r"\be[ck]g\d*\b"),
@@ -43,7 +55,7 @@ _NAME_PATTERNS = [
         ),
         ("pulse", r"\b(ppg\d*|pleth\w*|bvp|abp|art|pap|pulse)\b"),
         ("ecg", r"^(lead )?(i|ii|iii|avr|avl|avf|v[1-6]?|ml ?i{1,3}|mcl[1-6])$"),
-        ("eeg", rf"^({_ELECTRODE})( ?({_REFERENCE}))?$"),
+        ("eeg", rf"^(raw )?({_ELECTRODE})( ?({_REFERENCE}))?$"),
     )
 ]
 
@@ -51,8 +63,16 @@ _NAME_PATTERNS = [
 @lru_cache(maxsize=4096)
 def type_from_name(name: str) -> str | None:
     """The type that a channel name or a device's type label implies, such as `eeg` for "Fc5."."""
+    if is_housekeeping(name):
+        return "other"
     words = " ".join(re.findall(r"[a-z0-9]+", name[:200].lower()))
     return next((signal_type for signal_type, pattern in _NAME_PATTERNS if pattern.search(words)), None)
+
+
+def is_housekeeping(name: str) -> bool:
+    """Whether a channel's name is that of a device's own bookkeeping, such as "EEG.Interpolated", and of no signal."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name[:200])
+    return bool(_HOUSEKEEPING.search(" ".join(re.findall(r"[a-z0-9]+", spaced.lower()))))
 
 
 def plain_text(text: str) -> str:

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from streamd import Chunk, Stream, StreamdError
-from streamd.signals import type_from_name
+from streamd.signals import is_housekeeping, type_from_name
 
 NAMES = {
-    "eeg": ["EEG Fpz-Cz", "Fc5.", "C3-A2", "C4M1", "TP9", "O1"],
+    "eeg": ["EEG Fpz-Cz", "Fc5.", "C3-A2", "C4M1", "TP9", "O1", "RAW_AF7", "EEG.AF3", "EEG C3 interpolated"],
     "ecg": ["MLII", "ECG", "EKG2", "V5", "aVR", "Lead I", "ecg [uV]"],
     "resp": ["Thor", "Resp oro-nasal", "RESP", "Abdo"],
     "pulse": ["PLETH", "ABP", "BVP"],
@@ -21,6 +21,18 @@ NAMES = {
 @pytest.mark.parametrize(("expected", "names"), NAMES.items())
 def test_names_imply_types(expected, names):
     assert {name: type_from_name(name) for name in names} == dict.fromkeys(names, expected)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("EEG.Interpolated", "EEG.RawCq", "EEG.MarkerHardware", "EEG.Counter", "EEG.BatteryPercent", "RAW_CQ"),
+        *("CQ.AF3", "EQ.O1", "POW.AF3.Theta", "Alpha_TP9", "HSI_AF7", "HeadBandOn", "ECG_EMG_Status1_CAL"),
+        *("ECG quality", "EEGStatus", "C3 impedance", "ECG lead off", "PPG confidence"),
+    ],
+)
+def test_housekeeping_is_no_signal(name):
+    assert (is_housekeeping(name), type_from_name(name)) == (True, "other")
 
 
 def test_unnamed_and_repeated_channels_get_distinct_names():

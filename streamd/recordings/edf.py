@@ -41,18 +41,24 @@ _ANNOTATION_LIST = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d
 
 
 class Annotation(NamedTuple):
+    """One EDF+ annotation, in seconds."""
+
     onset: float
     duration: float | None
     text: str
 
 
 class Annotations(NamedTuple):
+    """The annotations of one file."""
+
     start: float
     """The Unix seconds from which onsets count: the first sample's."""
     entries: list[Annotation]
 
 
 class _Signal(NamedTuple):
+    """One signal, as the header describes it."""
+
     label: str
     unit: str
     position: int
@@ -116,6 +122,8 @@ def read_annotations(path: Path) -> Annotations:
 
 
 class _EdfFile:
+    """An EDF or BDF file, whose records are read on demand."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self._bytes = FileBytes(path)
@@ -220,7 +228,7 @@ class _EdfFile:
             log.warning("%s: channel %r has no valid range, so its values are raw counts.", self._path, label)
             return _Signal(label, "", position, signal.samples_per_data_record)
         missing = signal.digital_min if signal.prefiltering == MISSING_NOTE else None
-        declared = next((name for name in SAMPLED_TYPES if signal.transducer_type == TYPE_NOTE + name), None)
+        declared = next((name for name in (*SAMPLED_TYPES, "hr") if signal.transducer_type == TYPE_NOTE + name), None)
         return _Signal(label, unit, position, signal.samples_per_data_record, gain, zero, missing, declared)
 
     def _count_records(self, stated: bytes) -> int:

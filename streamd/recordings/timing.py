@@ -147,7 +147,9 @@ def _lasting_jumps(delays: Values, window: int, least: float) -> tuple[NDArray[n
     return before + 1, rises[before], jitter
 
 
-def _fitted_period(places: NDArray[np.intp], elapsed: Values, breaks: NDArray[np.intp], rough: float) -> tuple[float, float]:
+def _fitted_period(
+    places: NDArray[np.intp], elapsed: Values, breaks: NDArray[np.intp], rough: float
+) -> tuple[float, float]:
     """The least-squares slope that all runs share, and the relative error that the scatter leaves room for."""
     firsts = np.concatenate([[0], breaks])
     lengths = np.diff(firsts, append=len(elapsed))

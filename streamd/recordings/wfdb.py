@@ -53,6 +53,8 @@ def read_channels(path: Path) -> list[FileChannel]:
 
 
 class _WfdbRecord:
+    """A record of one segment or several, read on demand."""
+
     def __init__(self, path: Path) -> None:
         whole = _Segment(path)
         header = whole.header

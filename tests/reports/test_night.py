@@ -6,7 +6,7 @@ from support.monitoring import START, wave
 
 from streamd import Event, Settings, Stream
 from streamd.offline.analyze import recording_events
-from streamd.recordings.recording import Recording, Run, Table, Track, in_memory
+from streamd.recordings.recording import Recording, Run, SampleTable, Track, in_memory
 from streamd.reports import wording
 from streamd.reports.analysis import write_report
 from streamd.reports.digest import digest
@@ -64,7 +64,7 @@ def test_a_regime_holds_until_the_next():
 def test_gaps_and_bad_signal_are_not_usable():
     samples = wave(160, 100)[:, None]
     samples[2000:4000] = np.nan
-    table = Table(100, len(samples), in_memory(samples), runs=(Run(0, 0), Run(10_000, 14_000)), start=START)
+    table = SampleTable(100, len(samples), in_memory(samples), runs=(Run(0, 0), Run(10_000, 14_000)), start=START)
     recording = Recording(Path("a.edf"), START, (Track(Stream("a", "b", 100), table, (0,)),))
     night = Night(recording)
     for event in recording_events(recording, Settings(bundled=False), lambda _: None):

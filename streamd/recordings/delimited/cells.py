@@ -46,7 +46,7 @@ def kind_of(cell: str) -> Kind:
 
 
 def number(cell: str, grouping: str | None = None) -> float:
-    """A cell's value. A lone point or comma is the decimal mark, unless the column is known to group thousands with it."""
+    """A cell's value. A lone point or comma is the decimal mark, unless the column groups thousands with it."""
     if not grouping:
         try:
             return float(cell) if cell else math.nan

@@ -45,8 +45,8 @@ def find_header(
     if not any(map(_names_a_column, header.titles)) or _are_keyed(header.titles):
         header = _listed_names(above, used) or header
     if 1 < len(header.titles) == used - 1 and [row[0] for row in sample[:3]] in (["0", "1", "2"], ["1", "2", "3"]):
-        if not is_counter(header.titles[0]) and not is_time(header.titles[0]):
-            header.titles.insert(0, "index")  # R writes no title above its row numbers.
+        # R writes no title above its row numbers.
+        header.titles[:0] = [] if is_counter(header.titles[0]) else ["index"]
     if header.titles and not _accounts_for(header.titles, separator, used, sample):
         raise header.mismatch(path, max(used, Counter(map(len, sample)).most_common(1)[0][0]))
     return header
@@ -141,19 +141,17 @@ def _listed_names(above: Sequence[tuple[int, str]], used: int) -> TableHeader | 
                 # A sentence may have as many words as there are columns, but few of them name a signal.
                 known = sum(map(_names_a_column, names)) if len(names) == used else 0
                 listed = re.search("label|col|chan|field|head", match[1], re.IGNORECASE)
-                if len(names) == used > 1 and (2 * known >= used or listed) and not _are_keyed(names):
-                    if not any(kind_of(name) == "number" for name in names):
-                        return TableHeader(names, number)
+                fits = len(names) == used > 1 and not _are_keyed(names) and "number" not in map(kind_of, names)
+                if fits and (2 * known >= used or listed):
+                    return TableHeader(names, number)
     return None
 
 
 def _accounts_for(titles: Sequence[str], separator: str | None, used: int, sample: list[list[str]]) -> bool:
-    """Whether the values that the header does not name are extra columns at the end, which leave the others in place."""
+    """Whether any values that the header does not name are extra columns at the end."""
     named = len(titles)
     longer = [row for row in sample if any(row[named:])]
-    if 4 * len(longer) <= len(sample) and named >= used:
-        return True
-    if not longer:
+    if not longer or (4 * len(longer) <= len(sample) and named >= used):
         return True
     tails = Counter(row[named] for row in longer)
     are_marks = tails.most_common(1)[0][1] >= 0.8 * len(longer) or all(kind_of(tail) == "text" for tail in tails)

@@ -163,5 +163,3 @@ def _numbers_its_columns(rows: Sequence[Sequence[str]]) -> bool:
     labels = list(rows[0][1:] if rows[0][0] == "" else rows[0])
     fractional = len(rows) > 1 and all(re.search(r"[.,]", cell) for cell in rows[1][-len(labels) :])
     return len(rows[0]) > 1 and fractional and labels == [str(number) for number in range(len(labels))]
-
-

@@ -17,7 +17,7 @@ from streamd.text import plain_name, read_text, split_cells
 
 UNIX_SECONDS = (5e8, 5e9)
 
-_GAP = r"[\s:：=,;|\"']*+"
+_GAP = r"[\s:\uff1a=,;|\"']*+"
 _NUMBER = r"(\d{1,9}(?:[.,\u066b]\d{1,20})?(?:e[+-]?\d\d?)?)"
 _RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|sampled at|sampling(?= ?[:=])|\b(?:fs|sfreq|srate)"

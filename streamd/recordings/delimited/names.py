@@ -4,10 +4,35 @@ import re
 
 from streamd.signals import is_housekeeping, type_from_name
 
+# ruff: noqa: RUF001
+
 # The word as the languages of phones spell it.
 HERTZ = r"hertz\w*|herc\w*|hercios?|герц\w*|χερτζ|ヘルツ|赫兹|赫茲|헤르츠|เฮิรตซ์|हर्ट्ज़?|הרץ|هرتز|هيرتز"
 
-_SECONDS_BY_VOLTAGE = re.compile(r"[numµμ]v|(milli|micro)volts?|мк?в|[毫微]伏|(ミリ|マイクロ)ボルト", re.IGNORECASE)
+_SECONDS_BY_UNIT = {
+    unit: seconds
+    for seconds, units in (
+        (1.0, "s sec secs second seconds sek sekunden secondes segundos secondi с сек 秒 초"),
+        (1e-3, "ms msec msecs milli millis millisec millisecond milliseconds мс ミリ秒 毫秒 밀리초"),
+        (1e-6, "us usec micros microsec microsecond microseconds мкс マイクロ秒 微秒"),
+        (1e-9, "ns nsec nanos nanosecond nanoseconds"),
+        (60.0, "min mins minute minutes"),
+        (3600.0, "h hour hours"),
+    )
+    for unit in units.split()
+}
+_TIME = re.compile(
+    r"\b(time|times|timer|(time|date) ?stamps?|datetime|date|elapsed|unix\w*|utc|clock)\b"
+    r"|\b(zeit\w*|temps|tiempo|tempo|tijd|tid|aika|czas|čas|idő|zaman|hora|heure|horodatage|время|χρόνος)\b"
+    r"|時間|時刻|日時|时间|タイムスタンプ|시간"
+    r"|^(t|ts|epoch)( \w+)?$"
+)
+_COUNTER = re.compile(
+    r"\b(index|idx|counter|n?seq|sequence|packet|package)\b|^(row|id|n|no|nr|frame|unnamed 0)$"
+    r"|^(sample|frame|row|beat) ?(no|nr|num|number|count|id)$"
+)
+_NOTE = re.compile(r"\b(comments?|notes?|remarks?)\b|^not used$")
+_VOLTAGE = re.compile(r"[numµμ]v|(milli|micro)volts?|мк?в|[毫微]伏|(ミリ|マイクロ)ボルト", re.IGNORECASE)
 _UNIT = re.compile(
     r"k?v(olts?)?|mmhg|cmh2o|[hk]?pa|°?c|deg(rees?)? ?c?|%|m?g|au|a\.u\.|nu|adu|adc|lsb|counts?|bpm|[km]?(ohms?|Ω)|k?hz"
     r"|[uµμ](s|siemens|t)|no.?units?|unitless|(1|m|l|deg|°|rad|beats|уд)?/\(?(s|sec|min|мин)(\^?2|²)?\)?"
@@ -29,7 +54,9 @@ def is_voltage(text: str) -> bool:
 
 def split_unit(title: str) -> tuple[str, str | None]:
     """The name and unit in a title such as "ecg [uV]". Round brackets also hold other things, as in "EEG (C3)"."""
-    if (match := _BRACKETED.fullmatch(title[:300])) and (is_unit(match[2]) or (title[-1] == "]" and not match[2].isdigit())):
+    if (match := _BRACKETED.fullmatch(title[:300])) and (
+        is_unit(match[2]) or (title[-1] == "]" and not match[2].isdigit())
+    ):
         return match[1], match[2].strip()
     return title, None
 

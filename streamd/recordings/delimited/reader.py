@@ -15,7 +15,7 @@ from streamd.recordings.delimited import names
 from streamd.recordings.delimited.layout import TableLayout, find_layout
 from streamd.recordings.delimited.metadata import UNIX_SECONDS, FileMetadata, describe
 from streamd.recordings.delimited.rows import RowReader
-from streamd.recordings.delimited.times import TimeColumn, advances, from_clocks, from_numbers
+from streamd.recordings.delimited.times import TimeColumn, advances, from_clocks, from_counter, from_numbers
 from streamd.recordings.recording import FileChannel, SampleTable, Values, interval_seconds, is_marker
 from streamd.recordings.timing import check_rate, time_samples
 from streamd.signals import MAX_RATE, MIN_RATE, SAMPLED_TYPES, is_housekeeping, type_from_name
@@ -43,7 +43,7 @@ def read_channels(path: Path) -> list[FileChannel]:
         column
         for column in wanted
         if is_marker(titles[column])
-        or is_housekeeping(titles[column])
+        or (is_housekeeping(titles[column]) and column and not names.is_time(titles[column]))
         or column in metadata.auxiliary
         or (column not in layout.dense and _type_of(titles[column]) not in _WAVEFORMS)
     ]
@@ -101,14 +101,16 @@ def _find_times(path: Path, titles: Sequence[str], columns: dict[int, Values]) -
     timers = [column for column in numbers if names.is_time(names.split_unit(titles[column])[0])]
     counters = [column for column in numbers if column not in timers and names.is_counter(titles[column])]
     if len(numbers) > 1 and not names.is_familiar(title := titles[numbers[0]]) and advances(columns[numbers[0]]):
-        counts = title and not names.seconds_per_unit(title) and np.nanmedian(np.diff(columns[numbers[0]])) == 1
-        (counters if counts and not columns[numbers[0]][0] > UNIX_SECONDS[0] else timers).append(numbers[0])
+        first = columns[numbers[0]]
+        counts = np.nanmedian(np.diff(first)) == 1 and not first[0] > UNIX_SECONDS[0]
+        (counters if counts and not names.seconds_per_unit(title) else timers).append(numbers[0])
     rest = {column: columns[column] for column in numbers if column not in timers and column not in counters}
 
-    found = [from_numbers(titles[column], columns[column], _has_a_row_for_each_reading(titles, rest)) for column in timers]
+    found = [
+        from_numbers(titles[column], columns[column], _has_a_row_for_each_reading(titles, rest)) for column in timers
+    ]
     dated = [from_clocks(path, [columns[column] for column in clocks])] if clocks else []
-    # A counter that never wraps shows the gaps, though not the rate.
-    counted = [TimeColumn(columns[column], None) for column in counters if (np.diff(columns[column]) > 0).all()]
+    counted = [times for column in counters if (times := from_counter(columns[column]))]
     usable = [times for times in found + dated + counted if _varies(times.stamps)]
     best = min(usable, key=lambda times: times.seconds is None, default=None)
     # A device's own clock is the steadiest, but a written date says best when the recording began.

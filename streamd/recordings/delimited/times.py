@@ -52,6 +52,19 @@ def from_numbers(title: str, stamps: Values, of_heart_rate: bool = False) -> Tim
     return TimeColumn(stamps, seconds)
 
 
+def from_counter(counts: Values) -> TimeColumn | None:
+    """From a counter, which shows the gaps but not the rate. It may wrap, at a power of two."""
+    steps = np.diff(counts)
+    if (steps > 0).all():
+        return TimeColumn(counts, None)
+    modulus = counts.max() + 1
+    if counts.min() == 0 and modulus in 2 ** np.arange(4, 17) and np.mean(steps % modulus == 1) > 0.9:
+        # Half a turn or more is rather a row out of order.
+        steps = np.where((steps % modulus > 0) & (steps % modulus < modulus / 2), steps % modulus, 1)
+        return TimeColumn(np.concatenate([[0.0], np.cumsum(steps)]), None)
+    return None
+
+
 def from_clocks(path: Path, columns: list[Values]) -> TimeColumn:
     """From columns of dates, of times of day, or of both."""
     readings = sorted((_one_reading(path, column) for column in columns), key=lambda column: -len(np.unique(column)))
