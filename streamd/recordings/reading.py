@@ -21,14 +21,11 @@ from streamd.recordings.recording import (
     interval_seconds,
     is_marker,
 )
-from streamd.recordings.timing import time_beats
+from streamd.recordings.timing import has_irregular_readings, time_beats
 from streamd.signals import MAX_RATE, MIN_RATE, Chunk, Stream, distinct_names, is_housekeeping, type_from_name
 from streamd.text import plain_name
 
 log = logging.getLogger(__name__)
-
-# In Hz. A heart rate in faster rows than any heart beats is repeated beside another signal.
-_FASTEST_READINGS = 4.0
 
 # The first reader that recognises a file reads it.
 READERS: list[tuple[Callable[[Path], bool], Callable[[Path], list[FileChannel]]]] = [
@@ -182,14 +179,7 @@ def _interval_table(channel: FileChannel) -> SampleTable:
 
 
 def _is_irregular(channel: FileChannel) -> bool:
-    """Whether it is a heart rate whose readings keep times of their own."""
-    table = channel.table
-    if type_from_name(channel.type or channel.name) != "hr" or table.stamps is None or not table.stamp_unit:
-        return False
-    if not table.rate:
-        return True
-    steps = np.diff(table.stamps) * table.stamp_unit * table.rate
-    return table.rate <= _FASTEST_READINGS and not (np.abs(steps - 1) < 0.1).all()
+    return type_from_name(channel.type or channel.name) == "hr" and has_irregular_readings(channel.table)
 
 
 def _reading_table(channel: FileChannel) -> SampleTable:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamd.errors import RecordingError
-from streamd.recordings.recording import Run, Values, interval_seconds
+from streamd.recordings.recording import Run, SampleTable, Values, interval_seconds
 
 log = logging.getLogger(__name__)
 
@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 _CATCH_UP_SAMPLES, _CATCH_UP_PACKETS, _CATCH_UP_BEATS = 1000, 8, 10
 _SHORTEST_BEAT_GAP = 0.15
 _LONGEST_GAP = 2.0**40
+# In Hz. A heart rate in faster rows than any heart beats is repeated beside another signal.
+_FASTEST_READINGS = 4.0
 _USUAL_RATES = (100, 125, 128, 130, 200, 250, 256, 300, 360, 400, 500, 512, 1000, 1024, 2000, 2048, 4000, 5000)
 
 
@@ -78,6 +80,16 @@ def time_beats(stamps: Values, intervals: Values) -> tuple[Values, list[Run]]:
     return np.maximum.accumulate(stamps - stamps.min(initial=0.0)), [Run(row, row) for row in (0, *after.tolist())]
 
 
+def has_irregular_readings(table: SampleTable) -> bool:
+    """Whether a heart rate in this table keeps times of its own, and has no rate."""
+    if table.stamps is None or not table.stamp_unit:
+        return False
+    if not table.rate:
+        return True
+    steps = np.diff(table.stamps) * table.stamp_unit * table.rate
+    return table.rate <= _FASTEST_READINGS and not (np.abs(steps - 1) < 0.1).all()
+
+
 def check_rate(path: Path, stated: float | None, measured: float | None) -> None:
     if stated and measured and abs(measured - stated) > 0.05 * stated:
         log.warning("%s: it states %g Hz, which is used, but its times suggest %g Hz.", path, stated, measured)
@@ -106,7 +118,7 @@ def _rough_period(steps: Values) -> float:
     usual = np.quantile(steps, 0.5, method="lower")
     regular = np.abs(steps - usual) < 0.45 * usual
     others = steps[~regular]
-    in_bursts = len(others) >= max(5, len(steps) / 200) and np.median(others) * len(others) > usual * len(steps)
+    in_bursts = len(others) >= max(5, len(steps) / 300) and np.median(others) * len(others) > usual * len(steps)
     if regular.mean() >= 0.75 and not in_bursts:
         return float(steps[regular].mean())
     lag = int(np.clip(len(steps) // 4, 1, 4 * _CATCH_UP_SAMPLES))

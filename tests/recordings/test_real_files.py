@@ -9,13 +9,13 @@ import pytest
 from support.receiving import from_mqtt
 
 from streamd import Settings
+from streamd.offline.analyze import recording_events
 from streamd.recordings.reading import open_recording
 from streamd.recordings.summary import summarise
-from streamd.service.offline import recording_events
 from streamd.signals import distinct_names
 from streamd.sources.player import play
-from streamd.training.corpus import Corpus
-from streamd.training.labels import Row
+from streamd.training.data.corpus import Corpus
+from streamd.training.data.labels import LabelRow
 from streamd.transport.broker import Broker
 
 
@@ -67,5 +67,5 @@ def test_publish_delivers_every_sample(recordings, broker):
 
 def test_training_reads_the_same_samples(recordings):
     for recording in recordings:
-        channel = Corpus().channels(Row(where="labels.csv", path=recording.path, label="any"))[0]
+        channel = Corpus().channels(LabelRow(where="labels.csv", path=recording.path, label="any"))[0]
         np.testing.assert_array_equal(channel.read(0, 10), recording.tracks[0].read(0, 10)[:, 0])

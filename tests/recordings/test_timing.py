@@ -71,3 +71,25 @@ def test_times_of_arrival_do_not_break_up_the_beats():
     beats, runs = time_beats(np.ceil(intervals.cumsum() / 1000), intervals)
     np.testing.assert_allclose(np.diff(beats), intervals[1:] / 1000)
     assert len(runs) == 1
+
+
+PACKET_CLOCKS = {
+    "exact": lambda ends, size, rng: np.repeat(ends, size),
+    "milliseconds": lambda ends, size, rng: np.repeat(ends.round(3), size),
+    "late": lambda ends, size, rng: np.repeat(ends + rng.uniform(0, 0.01, len(ends)), size),
+    "bursts": lambda ends, size, rng: (ends[:, None] + np.arange(size) * 2e-4).ravel(),
+    "first row": lambda ends, size, rng: np.where(np.arange(size) == 0, ends[:, None], np.nan).ravel(),
+    "last row": lambda ends, size, rng: np.where(np.arange(size) == size - 1, ends[:, None], np.nan).ravel(),
+}
+
+
+@pytest.mark.parametrize("clock", PACKET_CLOCKS)
+@pytest.mark.parametrize(("rate", "size"), [(130, 73), (256, 12), (200, 200), (1000, 100)])
+@pytest.mark.parametrize("lost", [[], [30], [3, 20, 21, 40, 58]])
+def test_a_lost_packet_is_a_gap(clock, rate, size, lost):
+    packets = np.delete(np.arange(60), lost)
+    timing = time_samples(FILE, PACKET_CLOCKS[clock](packets * size / rate, size, np.random.default_rng(0)))
+    firsts = [0, *(np.flatnonzero(np.diff(packets) > 1) + 1)]
+    assert timing.rate == rate
+    assert [run.row for run in timing.runs] == [first * size for first in firsts]
+    assert [run.place for run in timing.runs] == pytest.approx(packets[firsts] * size, abs=size / 3)

@@ -84,7 +84,8 @@ def _properties(path: Path, layout: TableLayout, metadata: FileMetadata) -> None
             metadata.titles[0] = match[1]
     if not rates and metadata.units and len(layout.dense) == 1:
         stated = (number(match[1]) for line in lines if (match := _WATCH_RATE.search(line)))
-        rates = {rate for rate in stated if _WATCH_RATES[0] < rate < _WATCH_RATES[1]}
+        # A round 500 Hz is rather a filter.
+        rates = {rate for rate in stated if _WATCH_RATES[0] < rate < _WATCH_RATES[1]} - {500}
     if len(rates) == 1:
         metadata.rate = rates.pop()
 

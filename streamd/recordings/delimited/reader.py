@@ -17,7 +17,7 @@ from streamd.recordings.delimited.metadata import UNIX_SECONDS, FileMetadata, de
 from streamd.recordings.delimited.rows import RowReader
 from streamd.recordings.delimited.times import TimeColumn, advances, from_clocks, from_counter, from_numbers
 from streamd.recordings.recording import FileChannel, SampleTable, Values, interval_seconds, is_marker
-from streamd.recordings.timing import check_rate, time_samples
+from streamd.recordings.timing import check_rate, has_irregular_readings, time_samples
 from streamd.signals import MAX_RATE, MIN_RATE, SAMPLED_TYPES, is_housekeeping, type_from_name
 from streamd.text import read_pieces
 
@@ -162,11 +162,13 @@ def _channels(
     for column in sparse:
         tables[column] = _sparse_table(path, column, signals[column], types[column], start, seconds)
 
+    is_irregular = has_readings and not metadata.rate and has_irregular_readings(table)
+
     def is_auxiliary(column: int) -> bool:
         if column in sparse:
             own = tables[column]
             return own.rows < 2 or not (own.rate or (own.stamps is not None and types[column] in ("hr", "rr")))
-        if has_beats or (has_readings and not table.rate):
+        if has_beats or is_irregular:
             return types[column] in (None, "other", "hr" if has_beats else None)
         return False
 

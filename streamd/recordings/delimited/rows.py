@@ -52,6 +52,7 @@ class RowReader:
         self._headers = {line.strip() for line in layout.preamble}
         # Lines that are no rows are an error within the table, but a footer or a cut-off row at its end.
         self._odd_lines: list[tuple[int, str]] = []
+        self._widest_event = 0
 
         numeric = [column for column in layout.dense if layout.kinds[column] != "text"]
         titles = layout.titles
@@ -127,6 +128,7 @@ class RowReader:
                 continue
             cells = cells_of(line, self._layout.separator)
             if self._is_event(cells):
+                self._widest_event = max(self._widest_event, len(cells))
                 continue
             try:
                 row = self._parse(cells, parsers)
@@ -193,7 +195,7 @@ class RowReader:
             problem = f"it has {widths[row]} values where the other rows have {usual}, so {place}"
             raise self._refusal(int(columns[_LINE][row]), problem)
         absent = self._layout.header.titles[usual:]
-        if widths.max() == usual and not all(map(names.is_seldom_filled, absent)):
+        if max(widths.max(), self._widest_event) == usual and not all(map(names.is_seldom_filled, absent)):
             # With no longer row to show it, nothing says that it is the last columns that are left off.
             if len(absent) > 1 or usual < 4 or names.is_familiar(absent[0]):
                 raise self._layout.header.mismatch(self._path, usual)
@@ -229,7 +231,8 @@ class RowReader:
                 fractional = following % 1 > 0
                 displaced = (low <= following) & (following <= high) & (fractional | (not (others % 1).any()))
                 strange = ~((2 * low - high <= last) & (last <= 2 * high - low))
-                rare = (unnamed & (alike < _LONG_SHARE * len(widths))) | (fractional & (alike < _HABIT_ROWS))
+                lone_fraction = fractional & (np.minimum(alike, fractional.sum()) < _HABIT_ROWS)
+                rare = (unnamed & (alike < _LONG_SHARE * len(widths))) | lone_fraction
                 shifted |= displaced & (strange | rare)
         return long & shifted
 

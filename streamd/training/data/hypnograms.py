@@ -136,7 +136,7 @@ def _listed_stages(path: Path, duration: float) -> list[Stage]:
     return stages
 
 
-def _listed_stage(row: text.Row, columns: dict[str, int], previous_end: float) -> Stage:
+def _listed_stage(row: text.TextRow, columns: dict[str, int], previous_end: float) -> Stage:
     if not columns and any(row.cells[1:]):
         raise ValueError('there are several columns. Keep one stage a line, or head that column "stage".')
     cells = {name: row.cells[at] if at < len(row.cells) else "" for name, at in (columns or {"stage": 0}).items()}
@@ -153,7 +153,7 @@ def _listed_stage(row: text.Row, columns: dict[str, int], previous_end: float) -
     return Stage(start, start + length, label)
 
 
-def _stage_rows(path: Path, rows: list[text.Row]) -> tuple[list[text.Row], dict[str, int]]:
+def _stage_rows(path: Path, rows: list[text.TextRow]) -> tuple[list[text.TextRow], dict[str, int]]:
     """The rows below any title and header, and where the header puts each of the known columns."""
     for position, row in enumerate(rows):
         names = [re.sub(r"[\W_]+", " ", cell[:100].lower()).strip().removesuffix(" s") for cell in row.cells]
@@ -175,7 +175,7 @@ def _is_title(cell: str) -> bool:
     return len(cell) > 5 and not cell.startswith("#") and not _is_stage(cell)
 
 
-def _check_empty_lines(path: Path, rows: list[text.Row], duration: float) -> None:
+def _check_empty_lines(path: Path, rows: list[text.TextRow], duration: float) -> None:
     """An empty line may be layout, or an epoch that was not scored."""
     empty = [above.line + 1 for above, below in pairwise(rows) if below.line > above.line + 1]
     if not empty:

@@ -84,8 +84,8 @@ def _nights_as_groups(rows: list[LabelRow]) -> list[LabelRow]:
     return [replace(row, group=names[row.path]) for row in rows]
 
 
-def _split_at_header(source: Path, lines: list[text.Row]) -> tuple[text.Row, list[text.Row]]:
-    def names(line: text.Row) -> list[str]:
+def _split_at_header(source: Path, lines: list[text.TextRow]) -> tuple[text.TextRow, list[text.TextRow]]:
+    def names(line: text.TextRow) -> list[str]:
         return [cell.lower() for cell in line.cells]
 
     if not lines:
