@@ -6,6 +6,7 @@ and Tompkins's (1985); the thresholds were chosen by eye, with MIT-BIH records 1
 """
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class BeatDetector(Stateful):
     not change; everything else uses `QrsDetector`.
     """
 
-    remembers = ("_resampler", "_band", "_power", "_envelope", "_seen", "_pace")
+    remembers: ClassVar[tuple[str, ...]] = ("_resampler", "_band", "_power", "_envelope", "_seen", "_pace")
 
     def __init__(self, rate: float) -> None:
         self._resampler = Resampler(rate, RATE)

@@ -28,3 +28,15 @@ def _compile(function: _Function, fastmath: bool | set[str]) -> _Function:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No writable cache folder: compile at every start instead.
         return cast(_Function, numba.njit(**options)(function))
+
+
+@kernel
+def sorted_median(values: Floats) -> float:
+    """Sort a few values in place, and give the upper middle one. numba's own sort takes seconds to compile."""
+    for i in range(1, len(values)):
+        value, place = values[i], i
+        while place and values[place - 1] > value:
+            values[place] = values[place - 1]
+            place -= 1
+        values[place] = value
+    return float(values[len(values) // 2])

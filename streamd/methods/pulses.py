@@ -124,5 +124,5 @@ def _threshold(rising: Floats, i: int, end: int, since: float, pace: Floats) -> 
         rival += 1
     # A weak upstroke is believed where the rhythm would otherwise miss a beat, and not between two timely ones.
     missed = ramp((since + rival - i) / pace[_USUAL_INTERVAL], 1.2, 1.7)
-    dicrotic_wave = 0.7 * min(pace[_LAST_HEIGHT], 1.5 * level) * (1.0 - ramp(since, 38.0, 60.0))
+    dicrotic_wave = (0.7 - 0.25 * missed) * min(pace[_LAST_HEIGHT], 1.5 * level) * (1.0 - ramp(since, 38.0, 60.0))
     return max(level * (0.5 - 0.35 * missed), dicrotic_wave)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamd.features.context import ChannelContext
 from streamd.features.heart.beat_trust import AMPLITUDE, COLUMNS, INTERVAL, LIKENESS, TIME, TRUST, BeatJudge
 from streamd.methods import pulses
 from streamd.methods.beats import MAINS_ALIAS, RATE, QrsDetector
@@ -16,12 +17,12 @@ from streamd.state import State, Stateful
 BEAT_TYPES = ("ecg", "pulse", "rr")
 TRUSTED = 0.5
 """The least trust of a beat that can be used."""
+SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.2, 3.0
+"""In seconds: 300 and 20 beats a minute."""
 
 # In seconds: enough for five minutes of HRV, and for a window of rhythm or breathing.
 _BEATS_KEPT, _SIGNAL_KEPT = 330, 40
-# In seconds: 300 and 20 beats a minute.
-_SHORTEST, _LONGEST = 0.2, 3.0
-_MOST_BEATS = round(_BEATS_KEPT / _SHORTEST)
+_MOST_BEATS = round(_BEATS_KEPT / SHORTEST_INTERVAL)
 # In samples at RATE: how far the ECG's filter lags at a QRS complex.
 _ECG_DELAY = 1
 
@@ -110,6 +111,11 @@ class BeatSource(Stateful):
         return times[:0] if self._waveform is None else self._waveform.places(times)
 
 
+def shared_beats(context: ChannelContext) -> BeatSource:
+    """The channel's one source of beats. The scheduler feeds it, so its readers must not."""
+    return context.shared("beats", lambda: BeatSource(context.signal_type or "ecg", context.rate))
+
+
 def beats_of(samples: Floats, signal_type: str, rate: float | None) -> Beats:
     """The beats of a whole recording, as a live source finds them."""
     if rate is None:
@@ -128,7 +134,7 @@ def _sent_beats(intervals: Floats, clock: float) -> Floats:
     table = np.empty((COLUMNS, len(intervals)))
     table[TIME] = np.concatenate(((clock,), np.maximum(intervals, 0.0))).cumsum()[1:]
     table[INTERVAL], table[AMPLITUDE], table[LIKENESS] = intervals, np.nan, 1.0
-    table[TRUST] = (intervals >= _SHORTEST) & (intervals <= _LONGEST)
+    table[TRUST] = (intervals >= SHORTEST_INTERVAL) & (intervals <= LONGEST_INTERVAL)
     return table
 
 
