@@ -18,10 +18,10 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from streamd.errors import ConfigError, StreamdError
-from streamd.transport.batching import read_ahead, write_together
 from streamd.transport.broker import Broker
+from streamd.transport.mqtt_internals import read_ahead, write_together
 from streamd.transport.pacing import PacedReader
-from streamd.transport.skimming import Deliver, Skimmer
+from streamd.transport.publish_parser import Deliver, PublishParser
 
 log = logging.getLogger(__name__)
 
@@ -117,8 +117,8 @@ class _Client(aiomqtt.Client):
             raise kind(f"no answer in {self.timeout:g} s") from None
 
     async def open(self) -> None:
-        self._skimmer = Skimmer(self._client, self._hand_over)
-        read_ahead(self._client, self._skimmer.skim)
+        self._parser = PublishParser(self._client, self._hand_over)
+        read_ahead(self._client, self._parser.skim)
         try:
             await self.__aenter__()
         except BaseException:
@@ -132,7 +132,7 @@ class _Client(aiomqtt.Client):
 
     def _read(self, sock: Any) -> int:
         """What aiomqtt does when the socket is readable. Gives the number of messages acknowledged."""
-        before = self._skimmer.acknowledged
+        before = self._parser.acknowledged
         try:
             self._client.loop_read()
             while self._client.socket() is not None and sock.pending():
@@ -140,7 +140,7 @@ class _Client(aiomqtt.Client):
         except Exception as error:
             if not self.lost.done():
                 self.lost.set_exception(error)
-        return self._skimmer.acknowledged - before
+        return self._parser.acknowledged - before
 
     async def close(self) -> None:
         # What arrives from now on is never acknowledged, so a persistent session will get it again.

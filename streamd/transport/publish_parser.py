@@ -16,7 +16,7 @@ _ACKNOWLEDGEMENT = bytes((PUBACK, 2))
 _SIGN_OF_LIFE_SECONDS = 1.0
 
 
-class Skimmer:
+class PublishParser:
     def __init__(self, client: Client, deliver: Deliver) -> None:
         self._client, self._deliver = client, deliver
         self._has_properties = client.protocol == MQTTv5

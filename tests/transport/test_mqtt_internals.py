@@ -3,7 +3,7 @@ from contextlib import closing
 
 import pytest
 
-from streamd.transport.batching import _ReadAhead
+from streamd.transport.mqtt_internals import _ReadAhead
 
 
 def test_one_block_is_read_at_each_turn_and_no_byte_is_lost():

@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamd.transport.skimming import parse_publish
+from streamd.transport.publish_parser import parse_publish
 
 
 def variable(number):
