@@ -26,6 +26,7 @@ from streamd.transport.topics import INPUT_PREFIX, encode_level
 log = logging.getLogger(__name__)
 
 _MESSAGE_VALUES = 1500  # 12 kB, which the smallest brokers' default limits allow.
+_OTHER_BYTES = 64  # The time, the index, and the headers of MQTT and MessagePack.
 # In seconds.
 _SEND_EVERY = 0.25
 _LONGEST_CHUNK = 10.0
@@ -112,7 +113,7 @@ async def _play_mqtt(tracks: Sequence[Track], broker: Broker, speed: float) -> N
                 unsent.popleft()
             if (due := await anext(schedule, None)) is None:
                 return
-            unsent.extend(_messages(due[0], start + due[1]))
+            unsent.extend(_messages(due[0], start + due[1], connection.limits.packet_bytes))
 
     try:
         await run_connected(broker, Session(), send)
@@ -124,12 +125,13 @@ async def _play_mqtt(tracks: Sequence[Track], broker: Broker, speed: float) -> N
         await stay_connected(broker, Session(), send, "Publishing")
 
 
-def _messages(chunk: Chunk, times: Values) -> Iterator[tuple[str, bytes]]:
+def _messages(chunk: Chunk, times: Values, packet_bytes: int) -> Iterator[tuple[str, bytes]]:
     stream, width = chunk.stream, chunk.samples.shape[1]
     topic = f"{INPUT_PREFIX}{encode_level(stream.subject)}/{encode_level(stream.device)}"
     labels = {key: given for key in ("types", "units") if any(given := getattr(stream, key) or ())}
     description = {"rate": stream.rate, "channels": stream.channels or [None] * width, **labels, "dtype": "<f8"}
-    step = max(1, _MESSAGE_VALUES // width)
+    room = packet_bytes - len(topic.encode()) - len(msgspec.msgpack.encode(description)) - _OTHER_BYTES
+    step = max(1, min(_MESSAGE_VALUES, room // 8) // width)
     for first in range(0, len(times), step):
         place = {"time": float(times[first])} | ({} if chunk.index is None else {"index": chunk.index + first})
         samples = chunk.samples[first : first + step].astype("<f8").tobytes()

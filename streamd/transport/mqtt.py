@@ -1,27 +1,29 @@
-"""Connections to an MQTT broker. No other module imports aiomqtt."""
+"""Connections to an MQTT broker, which keep to the limits that it announces. Only this package imports aiomqtt."""
 
 import asyncio
 import logging
+import math
 import random
 import secrets
 import socket
 import time
+import zlib
 from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import lru_cache, partial
-from typing import Any, TypeVar
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeVar
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from streamd.errors import ConfigError, StreamdError
+from streamd.errors import ConfigError
+from streamd.transport import mqtt_errors as errors
 from streamd.transport.broker import Broker
-from streamd.transport.mqtt_internals import read_ahead, write_together
-from streamd.transport.pacing import PacedReader
-from streamd.transport.publish_parser import Deliver, PublishParser
+from streamd.transport.mqtt_client import PlainClient, new_client
+from streamd.transport.mqtt_errors import BrokerError as BrokerError
+from streamd.transport.mqtt_errors import ConnectionLostError, PublishRefusedError, Reason
 
 log = logging.getLogger(__name__)
 
@@ -30,175 +32,156 @@ _library_log = logging.getLogger("aiomqtt")
 _library_log.setLevel(logging.CRITICAL)
 
 T = TypeVar("T")
+Deliver = Callable[[str, bytes, bool], None]
 
+# In seconds, chosen by eye.
 FIRST_DELAY, LONGEST_DELAY = 0.25, 5.0
 _KEEPALIVE = 20
-# Publications sent but not yet acknowledged. Brokers commonly allow 20; further ones wait their turn.
-_MOST_IN_FLIGHT = 20
-_CONNECT_TIMEOUT, _ANSWER_TIMEOUT, _GOODBYE_TIMEOUT = 10.0, 60.0, 2.0
+_CONNECT_TIMEOUT, _ANSWER_TIMEOUT, _UNSUBSCRIBE_TIMEOUT = 10.0, 60.0, 2.0
 _SESSION_EXPIRY = 24 * 3600
-_LARGEST_PACKET = (1 << 28) - 1
+# Publications sent but not yet acknowledged, unless the broker allows fewer. It is mosquitto's default.
+_MOST_IN_FLIGHT = 20
+_LARGEST_INTEGER = (1 << 28) - 1
+# Room for the longest topic, and as much again for properties.
 _HEADER_BYTES = 1 << 17
-_UNSUPPORTED_VERSION = 0x84
+_SILENT = Reason(None, f"no answer in {_CONNECT_TIMEOUT:g} s")
+# A broker that does not speak the version may hang up or stay silent, say so, or answer in its own.
+_MAY_BE_THE_VERSION = (None, errors.UNSUPPORTED_VERSION, errors.PROTOCOL_ERROR)
 
 
-class BrokerError(StreamdError):
-    """The broker cannot be reached, has refused us, or has gone."""
+def new_client_id() -> str:
+    return f"streamd-{secrets.token_hex(6)}"
 
 
-class _VersionRefusedError(aiomqtt.MqttError):
-    """What a broker that does not speak the version may do: say so, hang up, or stay silent."""
+def subscription_id(topic_filter: str) -> int:
+    """A filter's Subscription Identifier. It is the same in every run, as a session's queued messages need."""
+    return zlib.crc32(topic_filter.encode()) % _LARGEST_INTEGER + 1
 
 
 @dataclass(frozen=True, kw_only=True)
 class Session:
-    client_id: str = field(default_factory=lambda: f"streamd-{secrets.token_hex(6)}")
+    """Who we are to the broker, and what is to be done with its messages."""
+
+    client_id: str = field(default_factory=new_client_id)
     persistent: bool = False
     """The broker keeps our subscriptions, and queues their QoS 1 messages, while we are away."""
     will: tuple[str, bytes] | None = None
     """A topic and payload that the broker publishes, retained, if we vanish without saying goodbye."""
     on_message: Deliver | None = None
     """Called on the event loop with the topic, the payload and whether it is an old, retained one."""
+    is_copy: Callable[[str, tuple[int, ...]], bool] | None = None
+    """Tells by its topic and subscription identifiers whether a message also comes through another subscription."""
     max_payload: int | None = None
+    paced: bool = False
+    """Read a busy connection in batches, which saves CPU and delays a message by up to 25 ms."""
 
 
-class _Client(aiomqtt.Client):
-    """aiomqtt's client, changed where a long-running service needs it to be."""
+@dataclass(frozen=True)
+class BrokerLimits:
+    """What a broker allows, as its CONNACK says on MQTT 5 (section 3.2.2.3)."""
 
-    deliver: Deliver | None = None
+    qos: int = 1
+    retain: bool = True
+    in_flight: int = _MOST_IN_FLIGHT
+    packet_bytes: int = _LARGEST_INTEGER
+    subscription_ids: bool = False
 
-    def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
-        try:
-            topic = message.topic
-        except UnicodeDecodeError:
-            log.warning("The broker passed on a message whose topic is not UTF-8. It was ignored.")
-        else:
-            self._hand_over(topic, bytes(message.payload), message.retain)
-
-    def _hand_over(self, topic: str, payload: bytes, retained: bool) -> None:
-        # Not queued: the queue is unbounded, doubles the cost, and would hold messages already acknowledged.
-        if self.deliver:
-            try:
-                self.deliver(topic, payload, retained)
-            except Exception:
-                # Raising would drop the connection, and the broker would send the same message again.
-                log.exception("An MQTT message could not be handled")
-
-    def _on_connect(self, *arguments: Any, **keywords: Any) -> None:
-        if self._connected.cancelled():
-            # We gave up while a thread was still opening the socket.
-            self.deliver = None
-            self._client.disconnect()
-        else:
-            super()._on_connect(*arguments, **keywords)
-
-    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        def watch() -> None:
-            # aiomqtt would watch the descriptor even if it has been closed since, and perhaps given to someone else.
-            if client.socket() is sock:
-                self._loop.add_writer(sock.fileno(), write_together, client)
-
-        self._loop.call_soon_threadsafe(watch)
-
-    def _on_disconnect(self, *arguments: Any, **keywords: Any) -> None:
-        if not self._connected.done():
-            # aiomqtt would wait out its timeout.
-            self._connected.set_exception(_VersionRefusedError("it hung up before answering"))
-        elif not self._connected.cancelled():
-            super()._on_disconnect(*arguments, **keywords)
-
-    async def _wait_for(self, fut: Awaitable[T], timeout: float | None) -> T:  # noqa: ASYNC109
-        # Python 3.11's wait_for, which aiomqtt uses, swallows a cancellation that coincides with the answer.
-        try:
-            async with asyncio.timeout(self.timeout):
-                return await fut
-        except TimeoutError:
-            kind = _VersionRefusedError if fut is self._connected else aiomqtt.MqttError
-            raise kind(f"no answer in {self.timeout:g} s") from None
-
-    async def open(self) -> None:
-        self._parser = PublishParser(self._client, self._hand_over)
-        read_ahead(self._client, self._parser.skim)
-        try:
-            await self.__aenter__()
-        except BaseException:
-            # aiomqtt leaves the socket of a failed attempt open.
-            self._connected.cancel()
-            self._client._sock_close()
-            raise
-        self.timeout = _ANSWER_TIMEOUT
-        if self.deliver and (sock := self._client.socket()):
-            PacedReader(sock, partial(self._read, sock), lambda: self._client.socket() is sock)
-
-    def _read(self, sock: Any) -> int:
-        """What aiomqtt does when the socket is readable. Gives the number of messages acknowledged."""
-        before = self._parser.acknowledged
-        try:
-            self._client.loop_read()
-            while self._client.socket() is not None and sock.pending():
-                self._client.loop_read()
-        except Exception as error:
-            if not self.lost.done():
-                self.lost.set_exception(error)
-        return self._parser.acknowledged - before
-
-    async def close(self) -> None:
-        # What arrives from now on is never acknowledged, so a persistent session will get it again.
-        self.deliver = None
-        self.timeout = _GOODBYE_TIMEOUT
-        try:
-            with suppress(aiomqtt.MqttError):
-                await self.__aexit__(None, None, None)
-        finally:
-            self._client._sock_close()
-            if self.lost.done() and not self.lost.cancelled():
-                self.lost.exception()  # Or asyncio logs that nobody looked.
-
-    @property
-    def lost(self) -> asyncio.Future[None]:
-        return self._disconnected
+    def narrowed(self, connack: Properties) -> "BrokerLimits":
+        return BrokerLimits(
+            min(self.qos, getattr(connack, "MaximumQoS", 1)),
+            self.retain and bool(getattr(connack, "RetainAvailable", True)),
+            min(self.in_flight, getattr(connack, "ReceiveMaximum", self.in_flight)),
+            getattr(connack, "MaximumPacketSize", self.packet_bytes),
+            bool(getattr(connack, "SubscriptionIdentifierAvailable", True)),
+        )
 
 
 class Connection:
     """One unbroken connection. Its methods raise BrokerError."""
 
-    def __init__(self, client: _Client, broker: Broker, version: str) -> None:
+    def __init__(self, client: PlainClient, broker: Broker, version: str, limits: BrokerLimits) -> None:
+        self.address, self.version = broker.address, version
+        self.limits = limits.narrowed(client.connack) if version == "5" and client.connack else limits
+        self.session_present = client.session_present
+        """Whether the broker may still hold subscriptions from an earlier connection."""
+        self.lost = client.lost
         self._client = client
-        self._broker = broker
-        self.version = version
+        self._window = asyncio.Semaphore(self.limits.in_flight)
 
-    async def subscribe(self, filters: Sequence[str], qos: int = 1) -> None:
-        if not filters:
-            return
-        try:
-            codes = await self._client.subscribe([(topic_filter, qos) for topic_filter in filters])
-        except aiomqtt.MqttError as error:
-            raise BrokerError(f"Cannot subscribe at {self._broker.address}: {error}.") from None
-        for topic_filter, code in zip(filters, codes, strict=False):
-            if getattr(code, "is_failure", False):
-                raise BrokerError(f"{self._broker.address} refuses a subscription to {topic_filter!r}. Check its ACL.")
+    async def subscribe(self, filters: Sequence[str], qos: int = 1, *, identified: bool = False) -> None:
+        """If `identified`, messages say which of the filters they came through."""
+        together = not identified and sum(len(each.encode()) + 3 for each in filters) + 8 <= self.limits.packet_bytes
+        groups = [filters] if together and filters else [[each] for each in filters]
+        await asyncio.gather(*(self._subscribe(group, min(qos, self.limits.qos), identified) for group in groups))
 
     async def unsubscribe(self, filters: Sequence[str]) -> None:
-        try:
-            for topic_filter in filters:
-                await self._client.unsubscribe(topic_filter)
-        except aiomqtt.MqttError as error:
-            raise BrokerError(f"Cannot unsubscribe at {self._broker.address}: {error}.") from None
+        """Some brokers never answer for a filter that they do not hold, so the answers are not waited for long."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_UNSUBSCRIBE_TIMEOUT):
+                await asyncio.gather(*(self._ask("unsubscribe", self._client.library.unsubscribe(f)) for f in filters))
 
     async def publish(
         self, topic: str, payload: bytes, *, qos: int = 1, retain: bool = False, expiry: int | None = None
     ) -> None:
         """Return once the broker has the message. Concurrent calls are sent in the order in which they start.
 
-        `expiry`, in seconds, has an effect on MQTT 5 only.
+        Raises PublishRefusedError too. `qos` and `retain` give way to the broker's limits, and `expiry`, in seconds,
+        has an effect on MQTT 5 only.
         """
-        properties = None
-        if expiry is not None and self.version == "5":
-            properties = _expiring(expiry)
+        qos, retain = min(qos, self.limits.qos), retain and self.limits.retain
+        expiry = expiry if self.version == "5" else None
+        if (size := self._packet_bytes(topic, payload, qos, expiry)) > self.limits.packet_bytes:
+            text = f"its {size:,} bytes are over the maximum packet size of {self.limits.packet_bytes:,}"
+            raise PublishRefusedError(self.address, topic, Reason(errors.PACKET_TOO_LARGE, text))
+        await self._window.acquire()
         try:
-            await self._client.publish(topic, payload, qos, retain, properties)
-        except aiomqtt.MqttError as error:
-            raise BrokerError(f"Cannot publish to {self._broker.address}: {error}.") from None
+            self._check()
+            answer = self._client.publish(topic, payload, qos, retain, None if expiry is None else _expiring(expiry))
+        except BaseException:
+            self._window.release()
+            raise
+        # The broker counts the message as in flight even if our caller stops waiting.
+        answer.add_done_callback(lambda _: self._window.release())
+        endings: list[asyncio.Future[Any]] = [answer, self.lost]
+        await self._ask("publish", asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED))
+        if not (answer.done() and self._client.connack):
+            self._check()
+        if refusal := answer.result():
+            raise PublishRefusedError(self.address, topic, refusal)
+
+    def loss(self) -> ConnectionLostError:
+        """Once `lost` is done."""
+        return ConnectionLostError(f"Lost the connection to {self.address}: {self.lost.result()}")
+
+    def _check(self) -> None:
+        if self.lost.done():
+            raise self.loss()
+
+    async def _subscribe(self, filters: Sequence[str], qos: int, identified: bool) -> None:
+        properties = None
+        if identified:
+            properties = _properties(PacketTypes.SUBSCRIBE, SubscriptionIdentifier=subscription_id(filters[0]))
+        asked = self._client.library.subscribe([(each, qos) for each in filters], properties=properties)
+        for topic_filter, code in zip(filters, await self._ask("subscribe", asked), strict=False):
+            if getattr(code, "is_failure", False):
+                reason = Reason.given(code) if self.version == "5" else Reason(errors.NOT_AUTHORIZED, "no reason given")
+                raise BrokerError(f"{self.address} refuses a subscription to {topic_filter!r}: {reason}")
+
+    async def _ask(self, action: str, answer: Awaitable[T]) -> T:
+        # Not aiomqtt's timeout: on Python 3.11 that swallows a cancellation which coincides with the answer.
+        try:
+            async with asyncio.timeout(_ANSWER_TIMEOUT):
+                return await answer
+        except (aiomqtt.MqttError, TimeoutError) as error:
+            self._check()
+            cause = str(error).rstrip(".") or f"no answer in {_ANSWER_TIMEOUT:g} s"
+            raise BrokerError(f"Cannot {action} at {self.address}: {cause}.") from None
+
+    def _packet_bytes(self, topic: str, payload: bytes, qos: int, expiry: int | None) -> int:
+        """The size of a PUBLISH packet (section 3.3)."""
+        properties = (self.version == "5") + 5 * (expiry is not None)
+        remaining = 2 + len(topic.encode()) + 2 * qos + properties + len(payload)
+        return 1 + math.ceil(remaining.bit_length() / 7) + remaining
 
 
 Work = Callable[[Connection], Coroutine[Any, Any, T]]
@@ -209,14 +192,15 @@ async def run_connected(broker: Broker, session: Session, work: Work[T]) -> T:
 
     When this call is cancelled, the connection stays open while `work` cleans up.
     """
-    client, version = await _connect(broker, session)
-    task = asyncio.create_task(work(Connection(client, broker, version)))
+    client, terms = await _connect(broker, session)
+    connection = Connection(client, broker, *terms)
+    task = asyncio.create_task(work(connection))
     try:
         endings: list[asyncio.Future[Any]] = [task, client.lost]
         await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
         if task.done():
             return task.result()
-        raise BrokerError(f"Lost the connection to {broker.address}.")
+        raise connection.loss()
     finally:
         try:
             task.cancel()
@@ -227,23 +211,29 @@ async def run_connected(broker: Broker, session: Session, work: Work[T]) -> T:
 
 async def stay_connected(broker: Broker, session: Session, work: Work[T], purpose: str) -> T:
     """Run `work` afresh on each new connection, until it returns. `purpose` starts the log lines."""
-    delays, last_failure = back_off(), ""
 
     async def announced(connection: Connection) -> T:
-        nonlocal delays, last_failure
         log.info("%s: connected to %s with MQTT %s", purpose, broker.address, connection.version)
+        if not connection.limits.qos:
+            log.warning("%s: the broker has no QoS 1, so messages can be lost unseen.", purpose)
+        if session.will and not connection.limits.retain:
+            log.warning("%s: the broker retains nothing, so a new subscriber waits for the next event.", purpose)
+        return await work(connection)
+
+    return await keep_trying(lambda: run_connected(broker, session, announced), purpose)
+
+
+async def keep_trying(attempt: Callable[[], Awaitable[T]], purpose: str) -> T:
+    """Repeat an attempt for as long as the broker fails it, and log each new cause."""
+    delays, last_failure = back_off(), ""
+    while True:
         since = time.monotonic()
         try:
-            return await work(connection)
-        finally:
-            # A broker that accepts us only to drop us must not be hammered.
-            if time.monotonic() - since > LONGEST_DELAY:
-                delays, last_failure = back_off(), ""
-
-    while True:
-        try:
-            return await run_connected(broker, session, announced)
+            return await attempt()
         except (BrokerError, ConfigError) as error:
+            # A broker that accepts us only to drop us must not be hammered, so only a long connection counts.
+            if isinstance(error, ConnectionLostError) and time.monotonic() - since > LONGEST_DELAY:
+                delays, last_failure = back_off(), ""
             if str(error) != last_failure:
                 log.warning("%s: %s Retrying.", purpose, error)
             last_failure = str(error)
@@ -258,68 +248,112 @@ def back_off() -> Iterator[float]:
         ceiling = min(2 * ceiling, LONGEST_DELAY)
 
 
-async def _connect(broker: Broker, session: Session) -> tuple[_Client, str]:
-    versions = ["5", "3.1.1"] if broker.version == "auto" else [str(broker.version)]
-    while True:
-        version = versions.pop(0)
-        client = _new_client(broker, session, version)
-        try:
-            await client.open()
-        except aiomqtt.MqttError as error:
-            if not (versions and _may_be_the_version(error)):
-                raise BrokerError(f"Cannot connect to {broker.address}: {_explain(error)}") from None
+class _Terms(NamedTuple):
+    """What we ask for in CONNECT. The limits shape the last will."""
+
+    version: str
+    limits: BrokerLimits
+
+
+async def _connect(broker: Broker, session: Session) -> tuple[PlainClient, _Terms]:
+    """Ask for the best terms, and for less for as long as that may be what the broker refuses."""
+    terms = _Terms("5" if broker.version == "auto" else str(broker.version), BrokerLimits())
+    while isinstance(opened := await _open(broker, session, terms), Reason):
+        version, limits = terms
+        if opened.code == errors.RETAIN_NOT_SUPPORTED and limits.retain:
+            terms = _Terms(version, replace(limits, retain=False))
+        elif opened.code == errors.QOS_NOT_SUPPORTED and limits.qos:
+            terms = _Terms(version, replace(limits, qos=0))
+        elif opened.code in _MAY_BE_THE_VERSION and (version, broker.version) == ("5", "auto"):
+            terms = _Terms("3.1.1", limits)
+        elif opened == errors.HUNG_UP and version == "3.1.1" and (found := await _find_limits(broker, session)):
+            return found
         else:
-            return client, version
+            raise BrokerError(f"Cannot connect to {broker.address}: {_explain(opened, session)}")
+    return opened, terms
 
 
-def _may_be_the_version(error: aiomqtt.MqttError) -> bool:
-    return isinstance(error, _VersionRefusedError) or getattr(error, "rc", None) == _UNSUPPORTED_VERSION
+async def _find_limits(broker: Broker, session: Session) -> tuple[PlainClient, _Terms] | None:
+    """On MQTT 3.1.1, a broker that lacks QoS 1 or retained messages just hangs up on a last will that needs them."""
+    if not session.will:
+        return None
+    plainest = _Terms("3.1.1", BrokerLimits(qos=0, retain=False))
+    if isinstance(opened := await _open(broker, session, plainest), Reason):
+        return None
+    await opened.close()
+    # From the top again, since the broker may only have been starting up.
+    for limits in (BrokerLimits(), BrokerLimits(retain=False), BrokerLimits(qos=0), plainest.limits):
+        if not isinstance(opened := await _open(broker, session, terms := _Terms("3.1.1", limits)), Reason):
+            return opened, terms
+    return None
 
 
-def _explain(error: aiomqtt.MqttError) -> str:
-    if _may_be_the_version(error):
-        remedy = "Check the port, the version, and whether it wants mqtts:// or a client certificate."
-    elif isinstance(error, aiomqtt.MqttCodeError):
-        remedy = "Check the user name and password."
-    elif "SSL" in str(error):
-        remedy = "Check that the port speaks TLS, that ca_file signed its certificate, and that this names the host."
-    else:
+async def _open(broker: Broker, session: Session, terms: _Terms) -> PlainClient | Reason:
+    def receive(topic: str, payload: bytes, retained: bool, subscriptions: tuple[int, ...]) -> None:
+        if session.on_message and not (subscriptions and session.is_copy and session.is_copy(topic, subscriptions)):
+            session.on_message(topic, payload, retained)
+
+    client = new_client(_library_client(broker, session, terms), receive, session.paced)
+    opening = asyncio.create_task(client.open())
+    endings: list[asyncio.Future[Any]] = [opening, client.lost]
+    accepted = False
+    try:
+        await asyncio.wait(endings, timeout=_CONNECT_TIMEOUT, return_when=asyncio.FIRST_COMPLETED)
+        if opening.done():
+            opening.result()
+        if accepted := bool(client.connack) or (opening.done() and not client.lost.done()):
+            return client
+        return client.lost.result() if client.lost.done() else _SILENT
+    except OSError as error:
         remedy = "Check that a broker is running there."
-    return f"{str(error).rstrip('.')}. {remedy}"
+        if "SSL" in str(error):
+            remedy = errors.CHECK_TLS
+        raise BrokerError(f"Cannot connect to {broker.address}: {str(error).rstrip('.')}. {remedy}") from None
+    finally:
+        opening.cancel()
+        if not accepted:
+            await client.close()
 
 
-def _new_client(broker: Broker, session: Session, version: str) -> _Client:
+def _explain(refusal: Reason, session: Session) -> str:
+    if refusal.code in _MAY_BE_THE_VERSION:
+        return f"{refusal.text}. {errors.CHECK_PROTOCOL}"
+    if refusal.code == errors.NOT_AUTHORIZED:  # Also mosquitto's word for a wrong password.
+        will = f" The user must also be allowed to write to {session.will[0]!r}." if session.will else ""
+        return f"{refusal.text}. {errors.CHECK_PASSWORD}{will}"
+    return str(refusal)
+
+
+def _library_client(broker: Broker, session: Session, terms: _Terms) -> aiomqtt.Client:
     options: dict[str, Any]
-    if version == "5":
+    if terms.version == "5":
         properties = _properties(
             PacketTypes.CONNECT,
-            # Messages in flight do not count against the broker's queue, which a backlog would overflow.
+            # The most that there can be, so that a burst waits in our buffer, and not for our acknowledgements.
             ReceiveMaximum=65_535,
             SessionExpiryInterval=_SESSION_EXPIRY if session.persistent else None,
-            MaximumPacketSize=session.max_payload and min(session.max_payload + _HEADER_BYTES, _LARGEST_PACKET),
+            MaximumPacketSize=session.max_payload and min(session.max_payload + _HEADER_BYTES, _LARGEST_INTEGER),
         )
         options = {"clean_start": not session.persistent, "properties": properties}
     else:
         options = {"clean_session": not session.persistent}
     username, password = broker.credentials()
-    client = _Client(
+    return aiomqtt.Client(
         broker.host,
         broker.port,
-        protocol=aiomqtt.ProtocolVersion.V5 if version == "5" else aiomqtt.ProtocolVersion.V311,
+        protocol=aiomqtt.ProtocolVersion.V5 if terms.version == "5" else aiomqtt.ProtocolVersion.V311,
         username=username,
         password=password,
         tls_context=broker.tls_context(),
         identifier=session.client_id,
-        will=aiomqtt.Will(*session.will, qos=1, retain=True) if session.will else None,
+        will=aiomqtt.Will(*session.will, terms.limits.qos, terms.limits.retain) if session.will else None,
         keepalive=_KEEPALIVE,
-        timeout=_CONNECT_TIMEOUT,
-        max_inflight_messages=_MOST_IN_FLIGHT,
+        timeout=math.inf,
+        max_inflight_messages=0,  # Connection keeps the count.
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         logger=_library_log,
         **options,
     )
-    client.deliver = session.on_message
-    return client
 
 
 @lru_cache(maxsize=256)

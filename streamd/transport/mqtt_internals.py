@@ -1,66 +1,182 @@
-"""Fewer socket calls for paho, which makes about ten for each message.
+"""Every private name of aiomqtt and paho-mqtt that streamd uses, and the check that they are still there.
 
-At each one the event loop gives up the interpreter, and while analysis is busy it waits a millisecond to get it back.
+There are two reasons to reach inside:
+
+- aiomqtt drops what the broker says: CONNACK's limits, and the reasons in PUBACK and DISCONNECT. The paho client that
+  it wraps reports them through public callbacks.
+- paho makes about ten socket calls for each message. At each one the event loop gives up the interpreter, and while
+  analysis is busy it waits a millisecond to get it back. A burst then overflows the broker's queue.
+
+If a release lacks one of the names, we warn and use the public interface.
 """
 
+import logging
+import ssl
+import time
+from collections import deque
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
-from paho.mqtt.client import PUBACK, PUBLISH, Client
+import aiomqtt
+from paho.mqtt.client import PUBACK, PUBLISH, SUBSCRIBE, UNSUBSCRIBE, Client, MQTTv5
+
+from streamd.limits import MIB
+from streamd.transport.publish_parser import PublishParser, Receive
+
+log = logging.getLogger(__name__)
+
+PAHO_NAMES = ("_create_socket", "_in_packet", "_out_packet", "_packet_queue", "_ping_t")
+_QUEUED_PACKET_KEYS = {"command", "packet", "pos", "qos", "to_process"}
 
 _BLOCK = 1 << 15
-
-Skim = Callable[[bytes, int], int]
-"""Deals with what it can of a block, from a position on, before paho sees it. Gives the position that it reached."""
-
-
-class _ReadAhead:
-    """A socket that is read a block at a time. aiomqtt goes on parsing for as long as something is `pending`."""
-
-    def __init__(self, sock: Any, skim: Skim) -> None:
-        self._sock, self._skim = sock, skim
-        self._block, self._position = b"", 0
-        self._may_read = True
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._sock, name)
-
-    def recv(self, size: int) -> bytes:
-        if self._position == len(self._block):
-            if not self._may_read:  # One block at each turn, or a flood would keep the event loop to itself.
-                raise BlockingIOError
-            self._block, self._position, self._may_read = self._sock.recv(max(size, _BLOCK)), 0, False
-        if self._block:
-            self._position = self._skim(self._block, self._position)
-            if self._position == len(self._block):
-                raise BlockingIOError
-        data = self._block[self._position : self._position + size]
-        self._position += len(data)
-        return data
-
-    def pending(self) -> int:
-        if left := len(self._block) - self._position:
-            return left
-        self._block, self._position, self._may_read = b"", 0, True
-        return self._sock.pending() if hasattr(self._sock, "pending") else 0
+# Each read may wait for the interpreter, so it takes much of what Linux holds for a socket (at most 6 MiB).
+_READ_BYTES = 2 * MIB
+# Six hours of two 250 Hz channels as JSON. Past this, the rest waits at the broker.
+_MOST_BUFFERED = 256 * MIB
+# How long reading, and then parsing, may keep the event loop at one turn.
+_TURN_SECONDS = 0.005
+_SIGN_OF_LIFE_SECONDS = 1.0
 
 
-def read_ahead(client: Client, skim: Skim) -> None:
-    create = client._create_socket
-    client._create_socket = lambda: _ReadAhead(create(), skim)  # type: ignore[method-assign]
+def paho_client(client: aiomqtt.Client) -> Client | None:
+    if isinstance(inner := getattr(client, "_client", None), Client):
+        return inner
+    _warn("aiomqtt", "_client", "It is slower, and cannot see a broker's limits or that it refuses an event.")
+    return None
 
 
-def write_together(client: Client) -> None:
-    """As `loop_write`, but joining the packets at the head of the queue that paho has no more to do with once sent."""
-    queue, joined, size = client._out_packet, [], 0
-    while queue and size < _BLOCK and _may_be_joined(queue[0]):
-        joined.append(queue.popleft())
-        size += joined[-1]["to_process"]
-    if joined:
-        queue.appendleft({**joined[0], "packet": b"".join(packet["packet"] for packet in joined), "to_process": size})
-    client.loop_write()
+def fast_path(client: Client, receive: Receive) -> "FastPath | None":
+    """Call it before the client connects."""
+    if missing := [name for name in PAHO_NAMES if not hasattr(client, name)] or _changed_shapes(client):
+        _warn("paho-mqtt", ", ".join(missing), "It is slower, so a broker may drop more of a burst.")
+        return None
+    return FastPath(client, receive)
+
+
+def _changed_shapes(client: Client) -> list[str]:
+    """Try the names out. With no socket yet, a queued packet goes nowhere."""
+    try:
+        client._packet_queue(PUBACK, b"", 0, 1)
+        if client._out_packet.popleft().keys() >= _QUEUED_PACKET_KEYS and client._in_packet["command"] == 0:
+            return []
+    except (AttributeError, LookupError, TypeError):
+        pass
+    return ["_in_packet and _out_packet of the known form"]
+
+
+@cache
+def _warn(package: str, names: str, cost: str) -> None:
+    log.warning(
+        "This release of %s has no %s, so streamd falls back to its public interface. %s "
+        "Install the version in constraints.txt.",
+        package,
+        names,
+        cost,
+    )
+
+
+class FastPath:
+    """Reads and writes a paho client's socket in blocks, and takes ordinary messages before paho sees them."""
+
+    def __init__(self, client: Client, receive: Receive) -> None:
+        self._client = client
+        self._parser = PublishParser(receive, client.protocol == MQTTv5)
+        self._acknowledged = 0
+        self._sign_of_life_due = 0.0
+        create = client._create_socket
+        client._create_socket = lambda: BufferedSocket(create(), self._take_messages)  # type: ignore[method-assign]
+
+    def read(self, sock: "BufferedSocket") -> tuple[int, bool]:
+        """Empty the socket, and parse for a turn. Gives the messages acknowledged, and whether more is waiting."""
+        self._acknowledged = 0
+        sock.fill()
+        deadline = time.monotonic() + _TURN_SECONDS
+        while sock.pending() and self._client.socket() is sock:
+            self._client.loop_read()
+            if time.monotonic() > deadline:
+                break
+        if self._acknowledged:
+            self.write()  # A broker with a small window sends no more until it has these.
+        return self._acknowledged, sock.pending()
+
+    def write(self) -> None:
+        """As `loop_write`, but joining the first queued packets that paho has no more to do with once sent."""
+        queue, joined, size = self._client._out_packet, [], 0
+        while queue and size < _BLOCK and _may_be_joined(queue[0]):
+            joined.append(queue.popleft())
+            size += joined[-1]["to_process"]
+        if joined:
+            queue.appendleft({**joined[0], "packet": b"".join(each["packet"] for each in joined), "to_process": size})
+        self._client.loop_write()
+
+    def _take_messages(self, block: bytes, position: int) -> int:
+        if self._client._in_packet["command"]:  # paho is in the middle of a packet.
+            return position
+        if (now := time.monotonic()) >= self._sign_of_life_due:
+            # paho judges by the packets that it sees whether the broker is alive, so it gets this one. Nor must it
+            # wait for a PINGRESP, which may lie behind a long backlog.
+            self._sign_of_life_due, self._client._ping_t = now + _SIGN_OF_LIFE_SECONDS, 0.0
+            return position
+        position, acknowledgements = self._parser.parse(block, position)
+        if acknowledgements:
+            self._acknowledged += len(acknowledgements)
+            self._client._packet_queue(PUBACK, b"".join(acknowledgements), 0, 1)
+        return position
 
 
 def _may_be_joined(packet: Any) -> bool:
     kind: int = packet["command"] & 0xF0
-    return not packet["pos"] and (kind == PUBACK or (kind == PUBLISH and bool(packet["qos"])))
+    return not packet["pos"] and (kind in (PUBACK, SUBSCRIBE, UNSUBSCRIBE) or (kind == PUBLISH and bool(packet["qos"])))
+
+
+class BufferedSocket:
+    """A socket whose bytes are taken in as fast as they come, and parsed later.
+
+    Nothing is acknowledged before it is parsed, so a persistent session loses nothing with the buffer.
+    """
+
+    def __init__(self, sock: Any, take_messages: Callable[[bytes, int], int]) -> None:
+        """`take_messages(block, position)` deals with what it can, and gives the position that it reached."""
+        self._socket, self._take_messages = sock, take_messages
+        self._space = memoryview(bytearray(_READ_BYTES))
+        self._blocks: deque[bytes] = deque()
+        self._position = self._buffered = 0
+        self._ended = False
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._socket, name)
+
+    def fill(self) -> None:
+        deadline, encrypted = time.monotonic() + _TURN_SECONDS, isinstance(self._socket, ssl.SSLSocket)
+        while not self._ended and self._buffered < _MOST_BUFFERED:
+            try:
+                size = self._socket.recv_into(self._space)
+            except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
+                return
+            except OSError:
+                size = 0
+            self._ended, self._buffered = not size, self._buffered + size
+            self._blocks.extend(bytes(self._space[at : min(at + _BLOCK, size)]) for at in range(0, size, _BLOCK))
+            # TLS gives one record at each read, so there a short read does not mean that the socket is empty.
+            if (size < _READ_BYTES and not encrypted) or time.monotonic() > deadline:
+                return
+
+    def pending(self) -> bool:
+        """Whether `recv` has bytes, or the end of the connection, to give."""
+        return bool(self._blocks) or self._ended
+
+    def recv(self, size: int) -> bytes:
+        if not self._blocks:
+            if self._ended:
+                return b""
+            raise BlockingIOError
+        block = self._blocks[0]
+        start = self._take_messages(block, self._position)
+        data = block[start : start + size]
+        self._position = start + len(data)
+        if self._position == len(block):
+            self._position, self._buffered = 0, self._buffered - len(self._blocks.popleft())
+        if not data:
+            raise BlockingIOError
+        return data

@@ -3,8 +3,8 @@
 import asyncio
 import selectors
 from collections.abc import Callable
-from typing import Any
 
+# In seconds, chosen by eye under the load benchmark.
 LONGEST_PAUSE = 0.025
 _GROWTH = 0.001
 _BUSY_SILENCE = 0.005
@@ -33,24 +33,43 @@ class Pace:
 
 
 class PacedReader:
-    def __init__(self, sock: Any, read: Callable[[], int], is_open: Callable[[], bool]) -> None:
-        """`read` handles what has come, and gives the number of messages that it acknowledged."""
+    """Calls `read` while a socket or its buffer has something, with pauses that `pace` sets."""
+
+    def __init__(
+        self, descriptor: int, read: Callable[[], tuple[int, bool]], is_open: Callable[[], bool], pace: Pace | None
+    ) -> None:
+        """`read` gives the number of messages that it acknowledged, and whether it left some in its buffer."""
         self._loop = asyncio.get_running_loop()
-        self._descriptor, self._read, self._is_open = sock.fileno(), read, is_open
-        self._pace = Pace()
+        self._descriptor, self._read, self._is_open, self._pace = descriptor, read, is_open, pace
         self._unread = _Selector()
-        self._unread.register(self._descriptor, selectors.EVENT_READ)
+        self._unread.register(descriptor, selectors.EVENT_READ)
+        self._watched = False
         self._watch()
 
     def _watch(self) -> None:
         self._watched_since = self._loop.time()
-        if self._is_open():
+        if self._is_open() and not self._watched:
             self._loop.add_reader(self._descriptor, self._take_turn)
+            self._watched = True
 
     def _take_turn(self) -> None:
+        if not self._is_open():
+            return
         silence = self._loop.time() - self._watched_since
-        self._pace.note_read(self._read(), silence)
-        self._watched_since = self._loop.time()
-        if self._pace.pause and self._is_open() and not self._unread.select(0):
+        acknowledged, unfinished = self._read()
+        if not self._is_open():
+            return
+        if self._pace:
+            self._pace.note_read(acknowledged, silence)
+        if unfinished:
+            self._look_away(0.0, self._take_turn)
+        elif self._pace and self._pace.pause and not self._unread.select(0):
+            self._look_away(self._pace.pause, self._watch)
+        else:
+            self._watch()
+
+    def _look_away(self, seconds: float, then: Callable[[], None]) -> None:
+        if self._watched:
             self._loop.remove_reader(self._descriptor)
-            self._loop.call_later(self._pace.pause, self._watch)
+            self._watched = False
+        self._loop.call_later(seconds, then)

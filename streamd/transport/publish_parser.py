@@ -1,73 +1,90 @@
-"""A fast path for the messages that make up nearly all traffic, on which paho spends longer than we do decoding them.
+"""A parser of the PUBLISH packets that make up nearly all MQTT traffic (MQTT 5.0, section 3.3).
 
-It takes whole PUBLISH packets of QoS 0 or 1 (MQTT 5.0, section 3.3). Anything else, or doubtful, is left to paho.
+paho spends longer on such a packet than we do on its samples. Anything else, or anything doubtful, is left to paho.
 """
 
-import time
 from collections.abc import Callable
 
-from paho.mqtt.client import PUBACK, PUBLISH, Client, MQTTv5
+from paho.mqtt.client import PUBACK, PUBLISH
 
-Deliver = Callable[[str, bytes, bool], None]
+Receive = Callable[[str, bytes, bool, tuple[int, ...]], None]
+"""Takes a message's topic, its payload, whether it is a retained one, and its subscription identifiers."""
 
 _RETAIN, _QOS_1, _KIND_AND_QOS_2 = 0x01, 0x02, 0xF4
-_ACKNOWLEDGEMENT = bytes((PUBACK, 2))
-# paho judges by the packets that it sees whether the broker is alive, so it is given one this often.
-_SIGN_OF_LIFE_SECONDS = 1.0
+_PUBACK_HEADER = bytes((PUBACK, 2))
+# Properties, by their identifiers in section 3.3.2.3.
+_SUBSCRIPTION_ID = 0x0B
+_FIXED_BYTES = {0x01: 1, 0x02: 4}
+_STRING_COUNTS = {0x03: 1, 0x08: 1, 0x09: 1, 0x26: 2}
 
 
 class PublishParser:
-    def __init__(self, client: Client, deliver: Deliver) -> None:
-        self._client, self._deliver = client, deliver
-        self._has_properties = client.protocol == MQTTv5
-        self._sign_of_life_due = 0.0
-        self.acknowledged = 0
+    """Hands over the whole PUBLISH packets of QoS 0 or 1 in a block of bytes."""
 
-    def skim(self, block: bytes, position: int) -> int:
-        """Deliver and acknowledge the messages that start here. Gives the position after them."""
-        if self._client._in_packet["command"]:  # paho is in the middle of a packet.
-            return position
-        if (now := time.monotonic()) >= self._sign_of_life_due:
-            self._sign_of_life_due = now + _SIGN_OF_LIFE_SECONDS
-            return position
+    def __init__(self, receive: Receive, has_properties: bool) -> None:
+        self._receive, self._has_properties = receive, has_properties
+
+    def parse(self, block: bytes, position: int) -> tuple[int, list[bytes]]:
+        """Gives the position of the first packet that it did not take, and the PUBACKs that are now due."""
         acknowledgements = []
         while found := parse_publish(block, position, self._has_properties):
-            topic, payload, retained, packet_id, position = found
-            self._deliver(topic, payload, retained)
+            topic, payload, retained, subscriptions, packet_id, position = found
+            self._receive(topic, payload, retained, subscriptions)
             if packet_id:
-                acknowledgements.append(_ACKNOWLEDGEMENT + packet_id)
-        if acknowledgements:
-            self.acknowledged += len(acknowledgements)
-            self._client._packet_queue(PUBACK, b"".join(acknowledgements), 0, 1)
-        return position
+                acknowledgements.append(_PUBACK_HEADER + packet_id)
+        return position, acknowledgements
 
 
-def parse_publish(block: bytes, position: int, has_properties: bool) -> tuple[str, bytes, bool, bytes, int] | None:
-    """The topic, the payload, whether it was retained, the packet's id (empty at QoS 0), and where the packet ends."""
+def parse_publish(
+    block: bytes, position: int, has_properties: bool
+) -> tuple[str, bytes, bool, tuple[int, ...], bytes, int] | None:
+    """What `Receive` takes, then the packet's id (empty at QoS 0), and where the packet ends."""
+    subscriptions: tuple[int, ...] = ()
     try:
         flags = block[position]
         if flags & _KIND_AND_QOS_2 != PUBLISH:
             return None
         length, start = _variable_integer(block, position + 1)
         topic_end = start + 2 + (block[start] << 8 | block[start + 1])
-        payload_start = id_end = topic_end + (2 if flags & _QOS_1 else 0)
+        payload_start = properties_start = id_end = topic_end + (2 if flags & _QOS_1 else 0)
         if has_properties:
-            payload_start = sum(_variable_integer(block, id_end))
+            size, properties_start = _variable_integer(block, id_end)
+            payload_start = properties_start + size
         end = start + length
         if not payload_start <= end <= len(block):
             return None
+        if properties_start < payload_start:
+            subscriptions = _subscription_ids(block[properties_start:payload_start])
         topic = block[start + 2 : topic_end].decode()
-    except (IndexError, UnicodeDecodeError):
+    except (LookupError, UnicodeDecodeError):
         return None
-    return topic, block[payload_start:end], bool(flags & _RETAIN), block[topic_end:id_end], end
+    return topic, block[payload_start:end], bool(flags & _RETAIN), subscriptions, block[topic_end:id_end], end
+
+
+def _subscription_ids(properties: bytes) -> tuple[int, ...]:
+    """Raises LookupError at a property that is unknown or cut short."""
+    found, position = [], 0
+    while position != len(properties):
+        kind, position = properties[position], position + 1
+        if kind == _SUBSCRIPTION_ID:
+            identifier, position = _variable_integer(properties, position)
+            found.append(identifier)
+        elif kind in _FIXED_BYTES:
+            position += _FIXED_BYTES[kind]
+        else:
+            for _ in range(_STRING_COUNTS[kind]):
+                position += 2 + (properties[position] << 8 | properties[position + 1])
+    return tuple(found)
 
 
 def _variable_integer(block: bytes, position: int) -> tuple[int, int]:
-    """Its value, and the position after it. One of more than two bytes is rare enough to be left to paho."""
-    first = block[position]
-    if first < 0x80:
-        return first, position + 1
-    second = block[position + 1]
-    if second >= 0x80:
-        raise IndexError
-    return first & 0x7F | second << 7, position + 2
+    """A Variable Byte Integer (section 1.5.5), and the position after it."""
+    if (value := block[position]) < 0x80:
+        return value, position + 1
+    value &= 0x7F
+    for place in (1, 2, 3):
+        byte = block[position + place]
+        value |= (byte & 0x7F) << 7 * place
+        if byte < 0x80:
+            return value, position + place + 1
+    raise IndexError

@@ -81,3 +81,10 @@ def test_the_command_plays_a_file(broker, tmp_path):
     with from_mqtt(broker) as received:
         streamd("publish", tmp_path / "night.csv", "--rate", 100, "--to", broker.url, "--speed", "inf")
         assert received.samples(500, "night/100hz")[:, 0].tolist() == list(range(500))
+
+
+def test_mqtt_messages_fit_the_brokers_packet_limit(start_mosquitto):
+    broker = start_mosquitto("max_packet_size 2000", "max_qos 0")
+    with from_mqtt(broker) as received:
+        asyncio.run(play([CHEST, STRAP], Broker(url=broker.url), math.inf))
+        check_arrival(received, "bed/1/chest", "bed2/strap")

@@ -4,6 +4,7 @@ import getpass
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import threading
@@ -66,6 +67,10 @@ class Mosquitto(LocalBroker):
     def stop(self):
         self._process.kill()
         self._process.wait()
+
+    def reload(self):
+        """Has it read its ACL again."""
+        self._process.send_signal(signal.SIGHUP)
 
     def _listening(self):
         assert self._process.poll() is None, f"mosquitto refuses {self._configuration}"

@@ -2,15 +2,18 @@ import asyncio
 import itertools
 import os
 import shutil
+import socket
 import subprocess
 
 import paho.mqtt.client as paho
 import pytest
 from support.brokers import Iotcore
+from support.proxies import CONNACK, Proxy, reason_string
 from support.waiting import wait_until
 
 from streamd.transport.broker import Broker
 from streamd.transport.mqtt import LONGEST_DELAY, BrokerError, Session, back_off, run_connected, stay_connected
+from streamd.transport.mqtt_errors import PublishRefusedError
 
 
 def echo(broker, **session):
@@ -162,3 +165,33 @@ def test_delays_grow_to_a_ceiling_and_differ_between_clients():
     assert one[:4] == sorted(one[:4])
     assert all(LONGEST_DELAY / 2 <= delay <= LONGEST_DELAY for delay in one[6:])
     assert one != other
+
+
+def test_small_packets_are_not_held_back(broker):
+    async def option(connection):
+        return connection._client._paho.socket().getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+
+    assert asyncio.run(run_connected(Broker(url=broker.url), Session(), option))
+
+
+@pytest.mark.parametrize(("code", "words"), [(0x88, "Server unavailable"), (0x8A, "Banned"), (0x97, "Quota exceeded")])
+def test_a_refused_connection_gives_the_brokers_reason_and_does_not_blame_the_password(mosquitto, code, words):
+    def refuse(link, *_):
+        link.answer(CONNACK << 4, bytes((0, code)) + reason_string(b"ask\nJo"))
+        return True
+
+    with Proxy(mosquitto, refuse) as proxy, pytest.raises(BrokerError) as refusal:
+        echo(Broker(url=proxy.url))
+    assert f"{words} ('ask\\nJo')" in str(refusal.value) and "password" not in str(refusal.value)
+
+
+def test_a_message_of_exactly_the_brokers_packet_limit_is_sent_and_a_longer_one_refused(start_mosquitto):
+    async def work(connection):
+        with pytest.raises(PublishRefusedError, match="201 bytes"):
+            await connection.publish("a", bytes(187), expiry=5)
+        await connection.publish("a", bytes(186), expiry=5)
+
+    with Proxy(start_mosquitto("max_packet_size 200"), lambda _, kind, body: sizes.append(len(body) + 3)) as proxy:
+        sizes = []
+        asyncio.run(run_connected(Broker(url=proxy.url), Session(), work))
+    assert max(sizes) == 200

@@ -4,7 +4,15 @@ from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
 from streamd.errors import ArgumentError
-from streamd.transport.topics import check_filter, decode_level, encode_level, matches, without_overlap
+from streamd.transport.topics import (
+    check_filter,
+    decode_level,
+    encode_level,
+    matches,
+    overlap,
+    without_contained,
+    without_overlap,
+)
 
 topics = st.lists(st.sampled_from("ab"), min_size=1, max_size=3).map("/".join)
 filters = st.builds(
@@ -45,3 +53,15 @@ def test_each_wanted_topic_is_subscribed_to_once(wanted, sent):
 def test_a_malformed_filter_is_refused(malformed):
     with pytest.raises(ArgumentError, match="not a topic filter"):
         check_filter(malformed)
+
+
+@given(st.lists(filters, max_size=4), st.lists(topics, min_size=8))
+def test_dropping_contained_filters_changes_no_match(wanted, sent):
+    for topic in sent:
+        matching = [each for each in without_contained(wanted) if topic_matches_sub(each, topic)]
+        assert bool(matching) == any(topic_matches_sub(each, topic) for each in wanted)
+        assert len(matching) < 2 or overlap(without_contained(wanted))
+
+
+def test_no_wildcard_covers_a_topic_that_starts_with_a_dollar():
+    assert without_overlap(["$gateway/ecg", "#"]) == without_contained(["$gateway/ecg", "#"]) == ["$gateway/ecg", "#"]
