@@ -39,6 +39,7 @@ class WebBackend:
         engine = self._engine
         problems = [engine.journal.problem, engine.checkpoints.problem if engine.checkpoints else None]
         problems.append(self._outputs.recording.problem)
+        problems += dict.fromkeys(sink.problem for sink in self._outputs.sinks.values())
         if engine.warm and time.monotonic() - engine.advanced > STUCK_SECONDS:
             problems.append(f"Analysis has not advanced for {STUCK_SECONDS:g} s.")
         return [problem for problem in problems if problem]

@@ -30,18 +30,29 @@ class Sink(ABC):
     def behind(self) -> int:
         return self._reader.journal.head - self.position
 
+    @property
+    def problem(self) -> str | None:
+        """Why it is losing events, if it is. This fails the health check."""
+        return None
+
     @abstractmethod
     async def run(self) -> None:
         """Deliver events until cancelled."""
 
-    async def _follow(self, deliver: Callable[[Sequence[Entry]], Awaitable[None]]) -> None:
-        """The position moves only once `deliver` has returned, so what it was interrupted in is delivered again."""
+    async def _follow(self, deliver: Callable[[Sequence[Entry]], Awaitable[Sequence[Entry] | None]]) -> None:
+        """The position moves only once `deliver` has returned, so what it was interrupted in is delivered again.
+
+        If it could not deliver them all, it gives those that it did.
+        """
         async for page in self._reader.follow(self.position):
-            await deliver(page.entries)
+            if (delivered := await deliver(page.entries)) is None:
+                delivered = page.entries
+            elif refused := len(page.entries) - len(delivered):
+                self._observer.missed(self.name, refused)
             if missed := page.next - self.position - len(page.entries):
                 log.warning("%d events left the journal before the %s sink could deliver them.", missed, self.name)
                 self._observer.missed(self.name, missed)
-            self._observer.delivered(self.name, page.entries)
+            self._observer.delivered(self.name, delivered)
             self._advance(page.next)
 
     def _advance(self, position: int) -> None:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from importlib.metadata import version
+from itertools import compress
 from typing import Any
 
 from streamd.events import PER_MODEL_KINDS, Event, model_name
@@ -13,6 +14,7 @@ from streamd.journal.journal import Entry
 from streamd.journal.reader import JournalReader
 from streamd.sinks.base import Observer, Sink
 from streamd.sinks.event_topics import event_topic
+from streamd.sinks.mqtt_publisher import Publication, Publisher
 from streamd.transport.broker import Broker
 from streamd.transport.mqtt import Connection, Session, stay_connected
 from streamd.transport.topics import STATUS_PREFIX, encode_level
@@ -34,6 +36,7 @@ class HomeAssistantSink(Sink):
         self.up = False
         self._broker = broker
         self._prefix = prefix
+        self._publisher = Publisher()
         self._shared = {
             "value_template": "{{ value_json.value }}",
             "availability_topic": STATUS_PREFIX + encode_level(instance),
@@ -41,20 +44,28 @@ class HomeAssistantSink(Sink):
             "origin": {"name": "streamd", "sw_version": version("streamd")},
         }
 
+    @property
+    def problem(self) -> str | None:
+        return self._publisher.problem
+
     async def run(self) -> None:
         await stay_connected(self._broker, Session(), self._serve, "Home Assistant discovery")
 
     async def _serve(self, connection: Connection) -> None:
         described: set[str] = set()
 
-        async def deliver(entries: Sequence[Entry]) -> None:
+        async def deliver(entries: Sequence[Entry]) -> list[Entry]:
             if len(described) > _REMEMBERED_SENSORS:
                 described.clear()
+            new: dict[str, tuple[int, Publication]] = {}
             for entry in entries:
                 for event, sensor in _sensors(entry.event):
-                    if (topic := event_topic(event)) not in described:
-                        await self._describe(connection, event.subject, topic, sensor)
-                        described.add(topic)
+                    if (topic := event_topic(event)) not in described and topic not in new:
+                        new[topic] = entry.position, self._description(event.subject, topic, sensor)
+            taken = await self._publisher.publish_all(connection, [each for _, each in new.values()])
+            described.update(compress(new, taken))
+            refused = {position for topic, (position, _) in new.items() if topic not in described}
+            return [entry for entry in entries if entry.position not in refused]
 
         self.up = True
         try:
@@ -62,11 +73,11 @@ class HomeAssistantSink(Sink):
         finally:
             self.up = False
 
-    async def _describe(self, connection: Connection, subject: str, state_topic: str, sensor: dict[str, Any]) -> None:
+    def _description(self, subject: str, state_topic: str, sensor: dict[str, Any]) -> Publication:
         unique_id = _identifier(state_topic)
         device = {"identifiers": [_identifier(subject)], "name": subject, "manufacturer": "streamd"}
         config = {"unique_id": unique_id, "state_topic": state_topic, "device": device} | self._shared | sensor
-        await connection.publish(f"{self._prefix}/sensor/{unique_id}/config", json.dumps(config).encode(), retain=True)
+        return Publication(f"{self._prefix}/sensor/{unique_id}/config", json.dumps(config).encode(), retain=True)
 
 
 def _sensors(event: Event) -> Iterator[tuple[Event, dict[str, Any]]]:
