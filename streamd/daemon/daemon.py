@@ -75,7 +75,7 @@ class Daemon:
         """Go on under a new configuration. If this raises, nothing has changed."""
         config = self._with_fixed_parts(config)
         shard = await asyncio.to_thread(prepare_shard, config)
-        sources, access = build_sources(config, self._identity), Access(config.http)
+        sources, access = build_sources(config, self._folder), Access(config.http)
         try:
             await asyncio.to_thread(shard.warm_up)
         except Exception:
@@ -90,8 +90,8 @@ class Daemon:
         config, stack = self.config, self._stack
         shard = await asyncio.to_thread(prepare_shard, config)
         folder = stack.enter_context(closing(StateFolder(Path(config.state_dir)))) if config.state_dir else None
-        self._identity = folder.identity if folder else None
-        sources = build_sources(config, self._identity)
+        self._folder = folder
+        sources = build_sources(config, self._folder)
         self.engine = stack.enter_context(closing(Engine(config, shard, self.metrics, folder)))
         reader = JournalReader(self.engine.journal)
         self.engine.on_events = reader.announce

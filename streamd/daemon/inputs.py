@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from streamd.checkpoint.state_folder import StateFolder
 from streamd.config.config import Config
 from streamd.daemon.receiver import Receiver
 from streamd.daemon.supervisor import Supervisor
@@ -10,12 +11,14 @@ from streamd.sources.lsl import LslSource
 from streamd.sources.mqtt import MqttSource
 
 
-def build_sources(config: Config, identity: str | None) -> dict[str, Source]:
-    """By the name of their table in the configuration. Only a daemon with an `identity` can come back to a session."""
+def build_sources(config: Config, folder: StateFolder | None) -> dict[str, Source]:
+    """By the name of their table in the configuration. Only a daemon with a `folder` can come back to a session."""
     sources: list[Source] = []
-    if config.mqtt:
-        client_id = identity and f"streamd-{identity}"
-        sources.append(MqttSource(config.mqtt, config.limits, client_id=client_id, persistent=bool(identity)))
+    if config.mqtt and folder:
+        client_id, file = f"streamd-{folder.identity}", folder.path / "mqtt-session.json"
+        sources.append(MqttSource(config.mqtt, config.limits, client_id=client_id, persistent=True, session_file=file))
+    elif config.mqtt:
+        sources.append(MqttSource(config.mqtt, config.limits))
     if config.lsl:
         sources.append(LslSource(config.lsl, config.limits))
     return {source.name: source for source in sources}

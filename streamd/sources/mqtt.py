@@ -2,17 +2,22 @@
 
 import asyncio
 import logging
+import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
+from pathlib import Path
 
 from streamd.errors import PayloadError
 from streamd.limits import Limits
 from streamd.sources.base import Intake
+from streamd.sources.mqtt_bursts import BurstWatch
+from streamd.sources.mqtt_session import SessionRecord, SessionReplacement
 from streamd.sources.routing import MessageRouter
 from streamd.sources.settings import MqttSettings
-from streamd.transport.mqtt import Connection, Session, stay_connected
+from streamd.transport.mqtt import Connection, Session, keep_trying, new_client_id, stay_connected, subscription_id
+from streamd.transport.topics import matches, native_part, overlap, without_contained, without_overlap
 
 log = logging.getLogger(__name__)
 
@@ -20,56 +25,116 @@ LARGE_MESSAGE = 1 << 16
 """Bytes above which decoding would hold up the event loop for more than a few milliseconds."""
 
 _WAITING_OVERHEAD = 2048
+_PURPOSE = "MQTT input"
 
 
 class MqttSource:
+    """Subscribes to the native topics and the routes, and decodes what comes."""
+
     name = "mqtt"
 
     def __init__(
-        self, settings: MqttSettings, limits: Limits, *, client_id: str | None = None, persistent: bool = False
+        self,
+        settings: MqttSettings,
+        limits: Limits,
+        *,
+        client_id: str | None = None,
+        persistent: bool = False,
+        session_file: Path | None = None,
     ) -> None:
-        self._router = MessageRouter(settings, limits)
+        """`session_file` keeps a persistent session's subscriptions on record from run to run."""
+        self._adopt(settings, limits)
         self._reconfigured = asyncio.Event()
-        session = Session(persistent=persistent, max_payload=limits.message_bytes)
-        self._session = replace(session, client_id=client_id or session.client_id)
+        self._session_file = session_file
+        self._session = Session(
+            client_id=client_id or new_client_id(),
+            persistent=persistent,
+            is_copy=lambda topic, subscriptions: self._subscriptions.is_copy(topic, subscriptions),
+            max_payload=limits.message_bytes,
+            paced=True,
+        )
 
     def reconfigure(self, settings: MqttSettings, limits: Limits) -> bool:
         """Apply new routes and limits without dropping the connection, or return False if that cannot be done."""
         if limits.message_bytes != self._session.max_payload or not settings.same_access(self._router.settings):
             return False
-        self._router = MessageRouter(settings, limits)
+        self._adopt(settings, limits)
         self._reconfigured.set()
         return True
 
     async def run(self, intake: Intake) -> None:
-        receiver = _Receiver(intake)
-        session = replace(self._session, on_message=lambda *message: receiver.receive(self._router, *message))
+        decoder, broker = _MessageDecoder(intake, self._router.limits), self._router.settings
+
+        def deliver(topic: str, payload: bytes, retained: bool) -> None:
+            decoder.receive(self._router, topic, payload, retained)
+
         intake.set_up(self.name, False)
         try:
-            await stay_connected(self._router.settings, session, partial(self._listen, intake), "MQTT input")
-        finally:
-            await receiver.finish()
+            record = SessionRecord(self._session_file, self._session.client_id, broker)
 
-    async def _listen(self, intake: Intake, connection: Connection) -> None:
-        subscribed: set[str] = set()
+            async def replace_session() -> None:
+                if record.filters is None:
+                    await SessionReplacement(broker, self._session, record, deliver).run(self._subscribe)
+
+            await keep_trying(replace_session, _PURPOSE)
+            session = replace(self._session, client_id=record.client_id, on_message=deliver)
+            await stay_connected(broker, session, partial(self._listen, intake, record), _PURPOSE)
+        finally:
+            await decoder.finish()
+
+    def _adopt(self, settings: MqttSettings, limits: Limits) -> None:
+        self._router, self._subscriptions = MessageRouter(settings, limits), Subscriptions(settings, limits)
+
+    async def _listen(self, intake: Intake, record: SessionRecord, connection: Connection) -> None:
+        may_hold_others = connection.session_present
         try:
             while True:
                 self._reconfigured.clear()
-                wanted = set(self._router.filters)
-                await connection.subscribe(sorted(wanted - subscribed))
-                await connection.unsubscribe(sorted(subscribed - wanted))
-                subscribed = wanted
+                filters = self._subscriptions.filters(connection)
+                others = record.note(filters)
+                # In one write, so that hardly a message can come in between, and be doubled.
+                await asyncio.gather(
+                    connection.subscribe(filters, identified=overlap(filters)),
+                    connection.unsubscribe(others if may_hold_others else []),
+                )
+                may_hold_others = True
                 intake.set_up(self.name, True)
                 await self._reconfigured.wait()
         finally:
             intake.set_up(self.name, False)
 
+    async def _subscribe(self, connection: Connection) -> list[str]:
+        filters = self._subscriptions.filters(connection)
+        await connection.subscribe(filters, identified=overlap(filters))
+        return filters
 
-class _Receiver:
+
+class Subscriptions:
+    """The filters to subscribe to, such that each message is taken once though a broker sends a copy for each."""
+
+    def __init__(self, settings: MqttSettings, limits: Limits) -> None:
+        self._native, self._routed = settings.topics, [route.topic_filter for route in settings.routes]
+        self._exact = without_contained([*self._native, *self._routed])
+        self.is_copy = lru_cache(maxsize=limits.streams)(self._is_copy)
+
+    def filters(self, connection: Connection) -> list[str]:
+        if connection.limits.subscription_ids or not overlap(self._exact):
+            return self._exact
+        # Copies cannot be told from repeats here, so filters that share topics give way to one that covers them.
+        return without_overlap([*map(native_part, self._native), *self._routed])
+
+    def _is_copy(self, topic: str, subscriptions: tuple[int, ...]) -> bool:
+        """We take the message that comes through the first filter to match."""
+        ours = [subscription_id(each) for each in self._exact if matches(each, topic)]
+        return any(each in subscriptions for each in ours[1:]) and ours[0] not in subscriptions
+
+
+class _MessageDecoder:
     """Decodes a small message at once. A large one goes to a thread, and its topic's next ones follow it there."""
 
-    def __init__(self, intake: Intake) -> None:
+    def __init__(self, intake: Intake, limits: Limits) -> None:
         self._intake = intake
+        self._bursts = BurstWatch(limits.streams)
         self._thread = ThreadPoolExecutor(1, "mqtt-decode")
         self._waiting: Counter[str] = Counter()
         self._waiting_bytes = 0
@@ -77,7 +142,9 @@ class _Receiver:
     def receive(self, router: MessageRouter, topic: str, payload: bytes, retained: bool) -> None:
         if retained:
             log.debug("%s: ignored a retained message", topic)
-        elif len(payload) <= LARGE_MESSAGE and topic not in self._waiting:
+            return
+        self._bursts.note_message(time.monotonic())
+        if len(payload) <= LARGE_MESSAGE and topic not in self._waiting:
             self._deliver(router, topic, payload)
         else:
             self._defer(router, topic, payload)
@@ -92,6 +159,7 @@ class _Receiver:
             self._intake.reject(topic, error)
             return
         for chunk in chunks:
+            self._bursts.note_chunk(chunk)
             self._intake.accept(chunk)
 
     def _defer(self, router: MessageRouter, topic: str, payload: bytes) -> None:

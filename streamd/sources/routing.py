@@ -15,7 +15,7 @@ from streamd.sources.payloads.guess import guess
 from streamd.sources.payloads.registry import DECODERS
 from streamd.sources.settings import PLACEHOLDER, MqttSettings, Route
 from streamd.sources.stamps import cut_at_jumps
-from streamd.transport.topics import INPUT_PREFIX, decode_level, is_our_output, matches, without_overlap
+from streamd.transport.topics import INPUT_PREFIX, decode_level, is_our_output, matches
 
 NATIVE = Route(topic=f"{INPUT_PREFIX}{{subject}}/{{device}}")
 # Longer ones are not cached, which bounds the cache's size.
@@ -49,7 +49,6 @@ class MessageRouter:
 
     def __init__(self, settings: MqttSettings, limits: Limits) -> None:
         self.settings, self.limits = settings, limits
-        self.filters = without_overlap([*settings.topics, *(route.topic_filter for route in settings.routes)])
         self._patterns = [_Pattern(route) for route in settings.routes]
         self._native = _Pattern(NATIVE)
         # Checking a description costs more than decoding a message, and a device repeats it every time.
@@ -86,7 +85,7 @@ class MessageRouter:
         matching = [(each, captured) for each in self._patterns if (captured := each.capture(topic)) is not None]
         if matching:
             return [] if is_our_output(topic) else matching
-        # A persistent session keeps the subscriptions of earlier configurations.
+        # It was queued under an earlier configuration, or a filter had to be widened.
         if not any(matches(topic_filter, topic) for topic_filter in self.settings.topics):
             return []
         if (captured := self._native.capture(topic)) is None:

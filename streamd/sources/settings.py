@@ -8,7 +8,7 @@ import msgspec
 from streamd.errors import ArgumentError, suggestion
 from streamd.signals import SIGNAL_TYPES, Stream
 from streamd.transport.broker import Broker
-from streamd.transport.topics import INPUT_PREFIX, check_filter
+from streamd.transport.topics import INPUT_PREFIX, SHARED_PREFIXES, check_filter
 
 PLACEHOLDER = re.compile(r"\{([^{}/]+)\}")
 DTYPES = tuple(order + kind for order in "<>" for kind in ("i1", "u1", "i2", "u2", "i3", "i4", "u4", "f4", "f8"))
@@ -50,6 +50,11 @@ class Route(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 
     def __post_init__(self) -> None:
         check_filter(self.topic_filter)
+        if self.topic.startswith(SHARED_PREFIXES):
+            raise self._error(
+                "a shared subscription would deal one stream's messages out among several daemons. "
+                "Give the plain topic, and divide subjects as docs/scaling.md describes."
+            )
         for key, formats in _FORMAT_KEYS.items():
             if getattr(self, key) and self.format not in formats:
                 raise self._error(f'{key} has no meaning for the format "{self.format}". Set format = "{formats[0]}".')

@@ -1,3 +1,4 @@
+import asyncio
 import json
 import threading
 import time
@@ -6,15 +7,19 @@ from contextlib import contextmanager
 from itertools import count
 
 import msgspec
+import pytest
 from support.commands import streamd
 from support.outlets import Outlet
+from support.proxies import SUBACK, SUBSCRIBE, Proxy
 from support.waiting import wait_until
 
 from streamd.limits import Limits
 from streamd.sources.discovery.finding import as_configuration
 from streamd.sources.discovery.outlets import find_outlets
+from streamd.sources.discovery.traffic import find_topics
 from streamd.sources.routing import MessageRouter
 from streamd.sources.settings import LslSettings, MqttSettings
+from streamd.transport.mqtt import BrokerError
 
 START = int(time.time())
 
@@ -83,3 +88,14 @@ def test_outlets_are_listed_with_rules_that_match_them():
     drafted = tomllib.loads(as_configuration("lsl", {"loopback": True, "others": False}, "outlets", findings))
     again = find_outlets(msgspec.convert(drafted["lsl"], LslSettings), 1.0)
     assert again[0].summary == findings[0].summary
+
+
+@pytest.mark.parametrize("hangs_up", [False, True])
+def test_a_broker_that_denies_every_topic_at_once_is_met_with_advice(mosquitto, hangs_up):
+    def deny(link, kind, body):
+        if kind == SUBSCRIBE:
+            link.cut() if hangs_up else link.answer(SUBACK << 4, body[:2] + b"\x00\x87")
+        return kind == SUBSCRIBE
+
+    with Proxy(mosquitto, deny) as proxy, pytest.raises(BrokerError, match="--topic"):
+        asyncio.run(find_topics(MqttSettings(url=proxy.url), "#", 60))

@@ -1,4 +1,6 @@
 import json
+import re
+from pathlib import Path
 
 import msgpack
 import numpy as np
@@ -6,6 +8,7 @@ import pytest
 from support.receiving import from_mqtt
 from support.waiting import wait_until
 
+from streamd.errors import ArgumentError
 from streamd.limits import Limits
 from streamd.sources.settings import MqttSettings, Route
 
@@ -85,3 +88,41 @@ def test_new_routes_apply_without_a_new_connection(broker):
         wait_until(lambda: received.states == [False, True, True])
         broker.client().publish("ward/bed1", "7")
         assert received.samples(1).tolist() == [[7]]
+
+
+@pytest.mark.parametrize("topic", ["$share/group/ward/{subject}", "$queue/ward/{subject}"])
+def test_a_shared_subscription_is_refused(topic):
+    with pytest.raises(ArgumentError, match="shared subscription"):
+        Route(topic=topic)
+
+
+@pytest.mark.parametrize("place", ["index", "time"])
+def test_a_gap_points_at_the_brokers_queue_if_it_comes_with_a_burst(start_mosquitto, caplog, place):
+    broker = start_mosquitto("max_queued_messages 100")
+    session, sender = {"client_id": "gateway", "persistent": True}, broker.client()
+
+    def send(*seconds):
+        for second in seconds:
+            sender.publish(TOPIC, {"rate": 1, place: second + (place == "time") * 10**9, "samples": [second]})
+
+    with from_mqtt(broker, **session) as received:
+        send(0, 1, 10)
+        received.wait_for(3)
+    assert "max_queued_messages" not in caplog.text
+    send(*range(11, 200))
+    with from_mqtt(broker, **session) as received:
+        received.wait_for(100)
+        send(200, 300)
+        wait_until(lambda: received.chunks()[-1].samples[0, 0] == 300)
+    assert caplog.text.count("max_queued_messages") == 1 and "bed1/chest: a gap of 89.0 s" in caplog.text
+
+
+def test_the_shipped_mosquitto_conf_keeps_a_long_queue(start_mosquitto, tmp_path):
+    shipped = (Path(__file__).parents[2] / "configs" / "mosquitto.conf").read_text()
+    lines = re.findall(r"^(?!listener)\w.*", shipped.replace("/var/lib/mosquitto", str(tmp_path)), re.MULTILINE)
+    broker, session = start_mosquitto(*lines), {"client_id": "gateway", "persistent": True}
+    with from_mqtt(broker, **session):
+        sender = broker.client()
+    [sender.publish(TOPIC, message(number), wait=False) for number in range(1500)][-1].wait_for_publish()
+    with from_mqtt(broker, **session) as received:
+        assert received.samples(1500)[:, 0].tolist() == list(range(1500))

@@ -21,6 +21,8 @@ def as_configuration(table: str, keys: dict[str, Any], entries: str, findings: S
     lines = [f"[{table}]", *_assignments(keys)]
     if not findings:
         lines.append("# Nothing was seen. Check that the device is sending, or look for longer with --seconds.")
+        if table == "mqtt":
+            lines.append("# A broker's ACL may hide topics, or deny #. Name yours with --topic.")
     for position, finding in enumerate(findings):
         if not position or findings[position - 1].suggestion != finding.suggestion:
             lines.append("")

@@ -17,7 +17,7 @@ from streamd.sources.payloads.guess import Guess, guess
 from streamd.sources.payloads.registry import DECODERS
 from streamd.sources.routing import MessageRouter
 from streamd.sources.settings import MqttSettings, Route
-from streamd.transport.mqtt import Connection, Session, run_connected
+from streamd.transport.mqtt import BrokerError, Connection, Session, run_connected
 from streamd.transport.topics import decode_level, is_our_output
 
 _MOST_TOPICS = 1000
@@ -64,6 +64,7 @@ class _Traffic:
 async def find_topics(settings: MqttSettings, topic_filter: str, seconds: float) -> list[Discovery]:
     router = MessageRouter(settings, Limits())
     seen: dict[str, _Traffic] = {}
+    subscribing = False
 
     def note(topic: str, payload: bytes, retained: bool) -> None:
         if retained or is_our_output(topic) or (topic not in seen and len(seen) >= _MOST_TOPICS):
@@ -73,10 +74,18 @@ async def find_topics(settings: MqttSettings, topic_filter: str, seconds: float)
         seen[topic].count(payload, router.limits)
 
     async def listen(connection: Connection) -> None:
+        nonlocal subscribing
+        subscribing = True
         await connection.subscribe([topic_filter], qos=0)
+        subscribing = False
         await asyncio.sleep(seconds)
 
-    await run_connected(settings, Session(on_message=note, max_payload=router.limits.message_bytes), listen)
+    try:
+        await run_connected(settings, Session(on_message=note, max_payload=router.limits.message_bytes), listen)
+    except BrokerError as error:
+        if subscribing:  # EMQX denies # by default, and may be set to hang up when it denies.
+            raise BrokerError(f"{error} Or listen to less, as with --topic 'streamd/in/#'.") from None
+        raise
     return _findings(seen)
 
 
