@@ -27,7 +27,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical}
             exp_annotations:
-              summary: Analysis is stuck, or a disk cannot be written. /healthz says which.
+              summary: Analysis is stuck, a disk cannot be written, or the broker refuses events. /healthz says which.
       - {alertname: StreamdUnhealthy, eval_time: 7m}
 
   - interval: 1m
@@ -43,6 +43,22 @@ tests:
             exp_annotations:
               summary: The mqtt source is not connected. The log says why.
       - {alertname: StreamdSourceDown, eval_time: 7m}
+
+  - interval: 1m
+    input_series:
+      - {series: 'streamd_queue_depth{queue="mqtt"}', values: 0 4 0 0 0 0 6+6x4 30x4 0x4}
+      - {series: 'streamd_queue_depth{queue="console"}', values: 900-40x20}
+      - {series: 'streamd_queue_depth{queue="samples"}', values: 1+100x20}
+    alert_rule_test:
+      - {alertname: StreamdPublishingStuck, eval_time: 7m}
+      - alertname: StreamdPublishingStuck
+        eval_time: 10m
+        exp_alerts: &stuck
+          - exp_labels: {severity: critical, queue: mqtt}
+            exp_annotations:
+              summary: Events are waiting for the mqtt sink, and none is going out. The log says why.
+      - {alertname: StreamdPublishingStuck, eval_time: 15m, exp_alerts: *stuck}
+      - {alertname: StreamdPublishingStuck, eval_time: 17m}
 
   - interval: 1m
     input_series:

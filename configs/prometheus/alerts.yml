@@ -14,7 +14,7 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: Analysis is stuck, or a disk cannot be written. /healthz says which.
+          summary: Analysis is stuck, a disk cannot be written, or the broker refuses events. /healthz says which.
 
       - alert: StreamdSourceDown
         expr: streamd_source_up == 0
@@ -22,6 +22,16 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: The {{ $labels.source }} source is not connected. The log says why.
+
+      - alert: StreamdPublishingStuck
+        # Events wait for a sink, and their number has not fallen once.
+        expr: >-
+          streamd_queue_depth{queue!~"samples|record"} > 0
+          unless resets(streamd_queue_depth{queue!~"samples|record"}[2m]) > 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: Events are waiting for the {{ $labels.queue }} sink, and none is going out. The log says why.
 
       - alert: StreamdAllStreamsLost
         expr: >-

@@ -58,11 +58,14 @@ def test_the_example_acl_lets_the_daemon_work_and_keeps_subjects_apart(start_mos
         broker.client("streamd/#", prepare=lambda client, user=user: client.username_pw_set(user))
         for user in ("bed1", "bed2", "station")
     )
-    with DaemonThread(mqtt={"url": broker.url, "username": "streamd"}, analysis=BARE) as daemon:
+    home = broker.client("homeassistant/#", prepare=lambda client: client.username_pw_set("homeassistant"))
+    with DaemonThread(mqtt={"url": broker.url, "username": "streamd", "home_assistant": True}, analysis=BARE) as daemon:
         send(bed2, "bed1/forged", wave(1, 25), 25)
         send(bed1, "bed1/belt", wave(1, 25), 25)
         send(bed2, "bed2/belt", wave(1, 25), 25)
         wait_until(lambda: len(station.json("streamd/out/#")) >= 2 and bed1.messages and bed2.messages)
+        wait_until(lambda: home.messages)
+        assert daemon.status("/healthz") == 200
     assert {event.stream for event in daemon.seen} == {"bed1/belt", "bed2/belt"}
     assert {event["subject"] for event in bed2.json()} == {"bed2"}
     assert not station.payloads("streamd/in/#") and "retained events may remain" not in caplog.text
