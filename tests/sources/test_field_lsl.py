@@ -150,8 +150,8 @@ def test_timestamps_that_jump_either_way_restart_the_timeline(received):
         outlet.push(wave(10), skip=jumps[name])
     watch = Watch(received).catch_up(4 * 2000)
     assert {name: watch.values("notice", f"{name}/lsl") for name in jumps} == {name: ["restarted"] for name in jumps}
-    tally = watch.tally()
-    assert (tally.samples, tally.bridged) == (4 * 2000, 0)
+    stats = watch.stats()
+    assert (stats.samples, stats.bridged) == (4 * 2000, 0)
 
 
 def test_events_have_unix_times_whichever_clock_the_outlet_uses(received):
@@ -168,7 +168,7 @@ def test_bluetooth_bursts_and_jitter_are_no_gap(received):
     for step in np.diff(random.uniform(0, 1.5, 61)):
         outlet.push(wave(1), skip=step)
     watch = Watch(received).catch_up(6000)
-    assert (watch.values("status"), watch.values("notice"), watch.tally().bridged) == (["online"], [], 0)
+    assert (watch.values("status"), watch.values("notice"), watch.stats().bridged) == (["online"], [], 0)
 
 
 def test_a_replay_that_leaves_the_stamping_to_liblsl_is_one_timeline(received):
@@ -179,7 +179,7 @@ def test_a_replay_that_leaves_the_stamping_to_liblsl_is_one_timeline(received):
             outlet.lsl.push_chunk(wave(size / 100))
     watch = Watch(received).catch_up(15_000)
     assert (watch.values("status"), watch.values("notice")) == (["online"] * 3, [])
-    assert watch.tally().samples == 15_000
+    assert watch.stats().samples == 15_000
 
 
 def test_an_outlet_that_returns_at_another_rate_restarts_the_timeline(received):

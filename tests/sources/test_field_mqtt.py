@@ -47,20 +47,20 @@ def test_a_pause_with_a_contiguous_index_is_no_gap(send):
 
 def test_a_few_lost_samples_are_bridged_and_counted(send):
     watch = send(second(0, RATE - 3), *map(second, range(1, 10))).idle(3)
-    assert (watch.values("status"), watch.values("quality"), watch.tally().bridged) == (["online"], ["good"], 3)
+    assert (watch.values("status"), watch.values("quality"), watch.stats().bridged) == (["online"], ["good"], 3)
 
 
 def test_a_long_dropout_is_a_gap(send):
     watch = send(second(0), second(61))
     assert watch.values("status") == ["online", "gap", "online"]
-    assert (watch.of("status")[1].detail["samples"], watch.tally().bridged) == (60 * RATE, 0)
+    assert (watch.of("status")[1].detail["samples"], watch.stats().bridged) == (60 * RATE, 0)
 
 
 def test_duplicates_and_reordered_messages_are_analysed_once_and_in_order(send):
     watch = send(*map(second, [0, 1, 1, 3, 2, 4, 0, 6, 5, 5])).idle(3)
-    tally = watch.tally()
+    stats = watch.stats()
     assert (watch.values("status"), watch.values("notice")) == (["online"], [])
-    assert (tally.samples, tally.bridged, tally.dropped) == (7 * RATE, 0, {"duplicate": 3 * RATE})
+    assert (stats.samples, stats.bridged, stats.dropped) == (7 * RATE, 0, {"duplicate": 3 * RATE})
 
 
 def test_a_retained_old_message_is_ignored_but_a_live_one_is_not(broker):
@@ -74,15 +74,15 @@ def test_a_retained_old_message_is_ignored_but_a_live_one_is_not(broker):
 
 def test_a_reboot_restarts_the_timeline(send):
     watch = send(*map(second, range(500, 510)), *map(second, range(10)))
-    assert (watch.values("notice"), watch.tally().samples) == (["restarted"], 20 * RATE)
+    assert (watch.values("notice"), watch.stats().samples) == (["restarted"], 20 * RATE)
 
 
 @pytest.mark.parametrize("jump", [-3600, 1e9])
 def test_a_jump_of_the_clock_restarts_the_timeline_and_is_not_filled(send, jump):
     now = time.time()
     watch = send(*(second(number, time=now + number + jump * (number >= 5)) for number in range(10)))
-    tally = watch.tally()
-    assert (watch.values("notice"), tally.samples, tally.bridged) == (["restarted"], 10 * RATE, 0)
+    stats = watch.stats()
+    assert (watch.values("notice"), stats.samples, stats.bridged) == (["restarted"], 10 * RATE, 0)
 
 
 @pytest.mark.parametrize("change", [{"rate": 200}, {"samples": [[1, 2]]}])

@@ -30,8 +30,8 @@ class Watch:
             self.events += self._monitor.tick(self._now)
         return self
 
-    def tally(self):
-        return self._monitor.take_tally()
+    def stats(self):
+        return self._monitor.take_stats()
 
     def of(self, kind, stream=None):
         return [event for event in self.events if event.kind == kind and stream in (None, event.stream)]
