@@ -9,12 +9,6 @@ from streamd.errors import ArgumentError
 
 UNKNOWN = "unknown"
 
-DEFAULT_KINDS = ("status", "notice", "quality", "signal_type", "mode", "class", "cluster")
-OPTIONAL_KINDS = ("features", "regime", "nonlinearity", "trend")
-KINDS = DEFAULT_KINDS + OPTIONAL_KINDS
-PER_MODEL_KINDS = ("class", "cluster")
-"""Several models can give these side by side. Every other kind has one value for a channel."""
-
 
 @dataclass(frozen=True, slots=True)
 class Decision:

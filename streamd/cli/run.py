@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from streamd.cli.options import Emit, Models
+from streamd.cli.options import Disable, Emit, Models
 from streamd.errors import WorkerError
 
 
@@ -27,6 +27,7 @@ def command(
     ] = None,
     model: Models = None,
     emit: Emit = None,
+    disable: Disable = None,
     json: Annotated[bool, typer.Option("--json", help="Print one JSON event a line.")] = False,
 ) -> None:
     """Run the daemon.
@@ -45,7 +46,7 @@ def command(
         http=_given(listen=http),
         state_dir=state_dir,
         workers=workers,
-        analysis=_given(models=model or None, emit=emit or None),
+        analysis=_given(models=model or None, emit=emit or None, disable=disable or None),
         console="json" if json else None,
     )
     try:

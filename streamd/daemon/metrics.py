@@ -9,7 +9,8 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.metrics import disable_created_metrics
 from prometheus_client.registry import Collector
 
-from streamd.events import KINDS, Event
+from streamd.events import Event
+from streamd.kinds import KINDS
 from streamd.shards.calls import StreamKey
 from streamd.shards.shard import Outcome
 

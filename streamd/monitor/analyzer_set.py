@@ -23,7 +23,8 @@ class AnalyzerSet:
         self._specs: dict[str, AnalyzerSpec] = {}
 
     def columns_of(self, kinds: Sequence[str]) -> set[int]:
-        return {runner.column or 0 for runner in self.runners.values() if runner.analyzer.kind in kinds}
+        """Where models of these kinds run."""
+        return {spec.column or 0 for spec in self._specs.values() if spec.model and spec.kind in kinds}
 
     def update(
         self, specs: Iterable[AnalyzerSpec], types: Sequence[str | None], start: Callable[[int | None], float]

@@ -199,7 +199,7 @@ class StreamProcessor(Stateful):
         if found.kind == "signal_type" and self._too_soon_for_unknown(found, channel):
             return
         event = self._record(found.kind, found.decision, found.offset, channel, found.model_id, found.lifetime)
-        if found.kind in FUSED_KINDS:
+        if found.kind in FUSED_KINDS and found.model_id:
             self.votes.cast(event, self.pipeline.type_of(found.column or 0))
         yield event
 

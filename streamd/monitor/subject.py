@@ -63,9 +63,9 @@ class Subject:
         return next(live, processor) is processor
 
     def _fuse(self, offset: float, zero: float) -> list[Event]:
-        votes = [processor.votes for processor in self.processors.values()]
+        fused = fuse([processor.votes for processor in self.processors.values()], zero + offset)
         return [
-            self._emitter.record(kind, fuse(votes, zero + offset), offset, zero, lifetime=HOPS_OF_VALIDITY * EPOCH)
+            self._emitter.record(kind, fused[kind], offset, zero, lifetime=HOPS_OF_VALIDITY * EPOCH)
             for kind in FUSED_KINDS
             if self._stands(kind) or any(processor.pipeline.judges(kind) for processor in self.processors.values())
         ]

@@ -12,11 +12,12 @@ from threadpoolctl import threadpool_limits
 
 from streamd.errors import ArgumentError
 from streamd.events import Event
+from streamd.kinds import PLOTTED_KINDS
 from streamd.monitor.monitor import Monitor
 from streamd.monitor.settings import Settings
 from streamd.recordings.reading import interleave
 from streamd.recordings.recording import Recording
-from streamd.reports.analysis import PLOTTED_KINDS, write_report
+from streamd.reports.analysis import write_report
 from streamd.reports.digest import digest
 from streamd.reports.event_table import event_table
 from streamd.reports.night import Night

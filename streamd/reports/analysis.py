@@ -9,9 +9,6 @@ from streamd.reports import timeline_plot, wording
 from streamd.reports.night import Night
 from streamd.reports.page import Html, element, heading, paragraph, table, write_page
 
-PLOTTED_KINDS = ("features", "regime", "nonlinearity", "trend", "cluster")
-"""Only these need matplotlib, and their events in full."""
-
 _MOST_NOTICES = 50
 _STYLE = """
 .figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(9rem, 1fr)); gap: .6rem; margin: 1rem 0; }

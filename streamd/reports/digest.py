@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from streamd.events import OPTIONAL_KINDS
+from streamd.kinds import OPTIONAL_KINDS, SUMMED_KINDS
 from streamd.reports import wording
 from streamd.reports.night import Night
 from streamd.terminal import printable
@@ -25,7 +25,7 @@ def _lines(night: Night) -> Iterator[str]:
         yield from _columns(wording.sleep_figures(sleep))
         if caution := wording.sleep_caution(night):
             yield f"  {caution}"
-    decided = [one for one in night.series("mode", "class", "cluster", "regime", "nonlinearity") if one.stream]
+    decided = [one for one in night.series(*SUMMED_KINDS) if one.stream]
     yield from _columns([(night.label(s.stream, s.channel), wording.topic(s), wording.shares(s)) for s in decided])
     if not decided and not night.series("signal_type"):
         yield from _columns([(wording.NOTHING_DECIDED,)])

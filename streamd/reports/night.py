@@ -7,12 +7,13 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from streamd.analyzers.quality import GOOD, block_seconds
-from streamd.events import KINDS, PER_MODEL_KINDS, UNKNOWN, Event, model_name
+from streamd.events import UNKNOWN, Event, model_name
+from streamd.kinds import KINDS, PER_MODEL_KINDS, SUMMED_KINDS
 from streamd.monitor.pipeline import HOPS_OF_VALIDITY
 from streamd.recordings.recording import Recording, Track
 from streamd.signals import plain_text
 
-_DECISIONS = ("signal_type", "mode", "class", "cluster", "regime", "nonlinearity")
+_DECISIONS = ("signal_type", *SUMMED_KINDS)
 # Seconds that count as no time: clocks are rounded, and beats do not fall on the edges of blocks.
 _SLIVER = 0.01
 
@@ -128,7 +129,8 @@ class Night:
         """By kind; the subject's own first, and then in the order of the file."""
         places = {place: number for number, place in enumerate(self.channels())}
         found = (series for series in self._series.values() if series.kind in kinds and series.spans)
-        return sorted(found, key=lambda s: (KINDS.index(s.kind), places.get((s.stream or "", s.channel or ""), -1)))
+        order = list(KINDS)
+        return sorted(found, key=lambda s: (order.index(s.kind), places.get((s.stream or "", s.channel or ""), -1)))
 
     def label(self, stream: str | None, channel: str | None) -> str:
         """A channel's name, with its device only where that is needed to tell it from another."""

@@ -1,6 +1,7 @@
 """How a night's figures are put, in the terminal and on the page alike."""
 
-from streamd.events import PER_MODEL_KINDS, elapsed
+from streamd.events import elapsed
+from streamd.kinds import PER_MODEL_KINDS
 from streamd.reports.night import Night, Series, Sleep
 
 NOTHING_DECIDED = "Nothing was decided. A signal type needs 10 s of signal; sleep and rhythm need 30 s."

@@ -6,7 +6,8 @@ import sys
 from datetime import datetime
 from typing import Literal
 
-from streamd.events import PER_MODEL_KINDS, Event, elapsed, model_name
+from streamd.events import Event, elapsed, model_name
+from streamd.kinds import PER_MODEL_KINDS
 from streamd.terminal import printable
 
 log = logging.getLogger(__name__)

@@ -2,10 +2,9 @@
 
 import math
 
-from streamd.events import PER_MODEL_KINDS, UNKNOWN, Event, model_name
+from streamd.events import UNKNOWN, Event, model_name
+from streamd.kinds import PER_MODEL_KINDS, kind_of
 from streamd.transport.topics import OUTPUT_PREFIX, encode_level
-
-_OCCURRENCES = ("notice", "features", "trend")
 
 
 def event_topic(event: Event) -> str:
@@ -17,7 +16,7 @@ def event_topic(event: Event) -> str:
 
 def is_state(event: Event) -> bool:
     """States are retained for later subscribers. Things that merely happened are not."""
-    return event.kind not in _OCCURRENCES and (event.kind, event.value) != ("status", "gap")
+    return kind_of(event.kind).retained and (event.kind, event.value) != ("status", "gap")
 
 
 def lifetime(event: Event) -> int | None:

@@ -9,9 +9,10 @@ from importlib.metadata import version
 from itertools import compress
 from typing import Any
 
-from streamd.events import PER_MODEL_KINDS, Event, model_name
+from streamd.events import Event, model_name
 from streamd.journal.journal import Entry
 from streamd.journal.reader import JournalReader
+from streamd.kinds import PER_MODEL_KINDS
 from streamd.sinks.base import Observer, Sink
 from streamd.sinks.event_topics import event_topic
 from streamd.sinks.mqtt_publisher import Publication, Publisher

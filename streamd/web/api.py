@@ -9,7 +9,7 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from streamd.errors import suggestion
-from streamd.events import KINDS
+from streamd.kinds import known_kinds
 from streamd.web.replies import is_count, json_reply, refusal
 
 DEFAULT_LIMIT, MAX_LIMIT = 1000, 10_000
@@ -130,6 +130,6 @@ def _limit(request: web.Request) -> int:
 
 def _filters(request: web.Request) -> tuple[str | None, str | None]:
     kind = request.query.get("kind") or None
-    if kind and kind not in KINDS:
-        raise refusal(web.HTTPBadRequest, f"{kind[:50]!r} is not a kind of event. {suggestion(kind, KINDS)}")
+    if kind and kind not in (kinds := known_kinds()):
+        raise refusal(web.HTTPBadRequest, f"{kind[:50]!r} is not a kind of event. {suggestion(kind, kinds)}")
     return request.query.get("subject") or None, kind

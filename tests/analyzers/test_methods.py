@@ -14,7 +14,7 @@ from streamd.analyzers.features import FeaturesAnalyzer
 from streamd.analyzers.nonlinearity import NonlinearityAnalyzer
 from streamd.analyzers.regime import RegimeAnalyzer
 from streamd.analyzers.trend import TrendAnalyzer
-from streamd.events import OPTIONAL_KINDS
+from streamd.kinds import OPTIONAL_KINDS
 
 
 def events_of(kind, x, rate):

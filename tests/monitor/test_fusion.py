@@ -1,10 +1,13 @@
 import math
 
 import numpy as np
+import pytest
 from support.monitoring import START, chunks, feed, of_kind, values
 
-from streamd import Monitor, Stream
+from streamd import Decision, Monitor, Stream
 from streamd.demo import sleepers
+from streamd.monitor.emitter import EventEmitter
+from streamd.monitor.fusion import SleepVotes, fuse
 
 HEAD = Stream("bed1", "head", 100, ["EEG"])
 BELT = Stream("bed1", "belt", 10, ["Resp"])
@@ -41,3 +44,30 @@ def test_subjects_are_fused_apart():
     asleep = chunks(other, sleepers.eeg(120, 100, 0), 1000, time=START)
     events = feed(Monitor(), together(awake, asleep))
     assert [values(events, "mode", stream=None, subject=bed)[-1] for bed in ("bed1", "bed2")] == ["wake", "sleep"]
+
+
+def fused(*channels):
+    """Each channel is (type, mode, stage), both at a confidence of 0.8."""
+    votes, emitter = SleepVotes(), EventEmitter("bed1", "bed1/body", "")
+    for number, (signal_type, mode, stage) in enumerate(channels):
+        for kind, value in (("mode", mode), ("stage", stage)):
+            if value:
+                votes.cast(emitter.record(kind, Decision(value, 0.8), 30, START, str(number), "m@1", 90), signal_type)
+    return tuple(decision.value for decision in fuse([votes], START + 30).values())
+
+
+@pytest.mark.parametrize(
+    ("channels", "expected"),
+    [
+        ([("eeg", "sleep", "N3"), ("ecg", "sleep", "NREM")], ("sleep", "N3")),
+        ([("eeg", "sleep", "REM"), ("ecg", "sleep", "NREM"), ("hr", "sleep", "NREM")], ("sleep", "REM")),
+        ([("eeg", "sleep", "N1"), ("eeg", "sleep", "REM"), ("pulse", "sleep", "NREM")], ("sleep", "N1")),
+        ([("eeg", "sleep", "N2"), ("eeg", "sleep", "N2"), ("eeg", "sleep", "N3")], ("sleep", "N2")),
+        ([("eeg", "wake", "W"), ("ecg", "sleep", "NREM")], ("wake", "W")),
+        ([("eeg", "sleep", None), ("ecg", "wake", "W")], ("sleep", "unknown")),
+        ([("eeg", "unknown", "unknown"), ("rr", "sleep", "NREM")], ("sleep", "NREM")),
+        ([("eeg", None, "W")], ("unknown", "W")),
+    ],
+)
+def test_the_fused_stage_follows_the_best_signal_and_never_contradicts_the_mode(channels, expected):
+    assert fused(*channels) == expected

@@ -5,7 +5,7 @@ from support.monitoring import START, bare_monitor, chunks, ecg, of_kind, wave
 from streamd import Chunk, Monitor, Settings, Stream
 from streamd.demo import sleepers
 from streamd.errors import SnapshotError
-from streamd.events import OPTIONAL_KINDS
+from streamd.kinds import OPTIONAL_KINDS
 from streamd.state import pack
 
 BODY = Stream("bed1", "body", 360)

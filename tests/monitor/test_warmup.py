@@ -9,7 +9,7 @@ from numba.core.event import install_recorder
 from support.monitoring import ecg, wave
 from streamd import Chunk, Monitor, Settings, Stream
 from streamd.demo import sleepers
-from streamd.events import OPTIONAL_KINDS
+from streamd.kinds import OPTIONAL_KINDS
 
 monitor = Monitor(Settings(emit=OPTIONAL_KINDS))
 monitor.warm_up()

@@ -3,7 +3,7 @@ from support.events import event
 from support.monitoring import bare_monitor, chunks, feed
 
 from streamd import Stream
-from streamd.events import OPTIONAL_KINDS
+from streamd.kinds import OPTIONAL_KINDS
 from streamd.reports.method_sections import sections
 
 

@@ -9,9 +9,10 @@ from typing import Any
 
 import msgspec
 
-from streamd.events import PER_MODEL_KINDS, Event, model_name
+from streamd.events import Event, model_name
 from streamd.journal.journal import RECENT
 from streamd.journal.reader import JournalReader
+from streamd.kinds import PER_MODEL_KINDS
 from streamd.web.live.event_summaries import EventSummary
 
 Report = dict[str, Any]
