@@ -19,6 +19,7 @@ _EXTRACTORS = {
     "bow": "bow:BowFeatures",
     "dvv": "dvv:DvvFeatures",
     "rhythm": "heart.rhythm:RhythmFeatures",
+    "rhythm-rr": "heart.intervals:IntervalFeatures",
     "sleep-eeg": "eeg.sleep:EegSleepFeatures",
     "sleep-heart": "heart.sleep:HeartSleepFeatures",
     "sleep-resp": "respiration.sleep:RespSleepFeatures",

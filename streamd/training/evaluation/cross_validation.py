@@ -14,7 +14,7 @@ from streamd.training.data.labels import LabelRow
 from streamd.training.progress import say
 from streamd.training.recipes.base import Recipe
 from streamd.training.tasks.base import Task
-from streamd.training.tasks.registry import build_task
+from streamd.training.tasks.registry import build_task, task_of
 
 _FOLDS = 5
 _MOST_GROUPS_LEFT_OUT = 25
@@ -66,7 +66,7 @@ def score_model(
     model: Model, rows: Sequence[LabelRow], renames: Mapping[str, str] | None = None, noise_snr: float | None = None
 ) -> Evaluation:
     """`renames` turns the model's answers into the labels file's words."""
-    task = build_task(model.task)
+    task = build_task(task_of(model))
     known = (*model.labels, UNKNOWN)
     new_names = {old.casefold(): new for old, new in (renames or {}).items()}
     for old in renames or ():
@@ -80,7 +80,7 @@ def score_model(
     if task.supervised and (never := sorted(set(spellings.values()) - set(said.values()))):
         say(f"{model.name} never answers {', '.join(never):.200}. Rename its answers with --map ANSWER=LABEL.")
     answers = [replace(one, value=said.get(one.value, one.value)) for one in task.answers(model, examples)]
-    return _evaluation(model.id, model.task, "a finished model, not fitted again", answers)
+    return _evaluation(model.id, task_of(model), "a finished model, not fitted again", answers)
 
 
 def parse_renames(pairs: Iterable[str]) -> dict[str, str]:

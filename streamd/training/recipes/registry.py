@@ -24,6 +24,8 @@ RECIPES = {
     "rhythm": "rhythm.recipe:Rhythm",
     "signal-type": "signal_type.recipe:SignalType",
 }
+# Where a recipe works in another way on some types of signal.
+_BY_TYPE = {("rhythm", signal_type): "rhythm.intervals:IntervalRhythm" for signal_type in ("rr", "pulse")}
 
 
 def find_recipe(name_or_path: str, assignments: Sequence[str] = ()) -> Recipe[Any, Any]:
@@ -35,7 +37,7 @@ def find_recipe(name_or_path: str, assignments: Sequence[str] = ()) -> Recipe[An
 def build_recipe(name: str, settings: Mapping[str, Any] | None = None) -> Recipe[Any, Any]:
     if name not in RECIPES:
         raise ArgumentError(f"There is no recipe {name!r:.60}. {suggestion(name, RECIPES)}")
-    module, attribute = RECIPES[name].split(":")
+    module, attribute = _BY_TYPE.get((name, str((settings or {}).get("type")).lower()), RECIPES[name]).split(":")
     recipe: type[Recipe[Any, Any]] = getattr(import_module(f"{__package__}.{module}"), attribute)
     return recipe(name, _typed(name, recipe.settings_type, settings or {}))
 

@@ -45,7 +45,7 @@ def judge(model: Model, windows: Sequence[Window]) -> Answer:
 def sampled_channels(row: LabelRow, corpus: Corpus) -> list[CorpusChannel]:
     channels = [channel for channel in corpus.channels(row) if channel.rate]
     if not channels:
-        raise row.error(f"{row.path.name} holds beat intervals, which only sleep models take. Give a sampled signal.")
+        raise row.error(f"{row.path.name} holds beat intervals. Give a sampled signal, or use: rhythm --set type=rr")
     return channels
 
 

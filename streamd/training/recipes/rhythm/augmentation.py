@@ -23,14 +23,14 @@ def from_another_device(signal: Floats, random: Generator) -> Floats:
     balance = (1 + (hertz / 6.0) ** 2) ** random.normal(0, 0.2)
     altered = np.fft.irfft(np.fft.rfft(signal) * balance * np.exp(1j * turn), len(signal))
     noise = _coloured(len(signal), random.uniform(0.0, 0.8), random)
-    return altered + noise * _beat_height(altered) * _log_uniform(0.003, 0.04, random)
+    return altered + noise * _beat_height(altered) * log_uniform(0.003, 0.04, random)
 
 
 def with_muscle_noise(signal: Floats, random: Generator) -> Floats:
     """Enough, and in swells, to hide the P waves but not the beats."""
     swell = np.exp(0.5 * _coloured(len(signal), 2.0, random).clip(-2, 2))
     noise = _coloured(len(signal), random.uniform(-0.1, 0.6), random) * swell
-    return np.asarray(signal + noise * _beat_height(signal) * _log_uniform(0.015, 0.07, random))
+    return np.asarray(signal + noise * _beat_height(signal) * log_uniform(0.015, 0.07, random))
 
 
 def with_ectopy(signal: Floats, random: Generator, *, atrial: bool) -> Floats | None:
@@ -78,11 +78,11 @@ def with_pause(signal: Floats, random: Generator) -> Floats | None:
         return None
     first = max(0, round(random.choice(beats) * RATE) - _BEFORE)
     # The pause ends before a P wave too, or lasts to the end.
-    resumed = beats[beats > first / RATE + _log_uniform(2.5, 14.0, random)]
+    resumed = beats[beats > first / RATE + log_uniform(2.5, 14.0, random)]
     stop = round(resumed[0] * RATE) - _BEFORE if len(resumed) else len(signal)
     if stop - first < 2.2 * RATE:
         return None
-    noise = _coloured(stop - first, random.uniform(0.0, 0.8), random) * _log_uniform(0.002, 0.025, random)
+    noise = _coloured(stop - first, random.uniform(0.0, 0.8), random) * log_uniform(0.002, 0.025, random)
     paused = signal.copy()
     paused[first:stop] = np.linspace(signal[first], signal[stop - 1], stop - first) + noise * _beat_height(signal)
     return paused
@@ -93,14 +93,14 @@ def no_heart(length: int, random: Generator) -> Floats:
     signal = _coloured(length, random.uniform(-0.3, 1.5), random)
     if random.random() < 0.4:
         hertz = np.fft.rfftfreq(length, 1 / RATE) + 1e-3
-        band = np.exp(-0.5 * (np.log(hertz / _log_uniform(1, 25, random)) / _log_uniform(0.05, 0.8, random)) ** 2)
+        band = np.exp(-0.5 * (np.log(hertz / log_uniform(1, 25, random)) / log_uniform(0.05, 0.8, random)) ** 2)
         signal = np.fft.irfft(np.fft.rfft(signal) * band, length)
     if random.random() < 0.5:
         signal = signal * np.exp(_coloured(length, 1.0, random) * random.uniform(0.3, 1.2))
     if random.random() < 0.4:
-        jolts = (random.random(length) < _log_uniform(0.3, 3, random) / RATE) * random.normal(size=length)
-        decay = np.exp(-np.arange(200) / _log_uniform(1, 50, random))
-        signal = signal + np.convolve(jolts, decay)[:length] * signal.std() * _log_uniform(1, 20, random)
+        jolts = (random.random(length) < log_uniform(0.3, 3, random) / RATE) * random.normal(size=length)
+        decay = np.exp(-np.arange(200) / log_uniform(1, 50, random))
+        signal = signal + np.convolve(jolts, decay)[:length] * signal.std() * log_uniform(1, 20, random)
     return signal
 
 
@@ -122,7 +122,7 @@ def _ventricular_complex(random: Generator) -> Floats:
     width = random.uniform(0.015, 0.04)
     qrs = lobe(0.0, width) - random.uniform(0, 0.8) * lobe(random.choice((-2, 2)) * width, random.uniform(0.012, 0.04))
     t_wave = random.uniform(0.15, 0.6) * lobe(random.uniform(0.2, 0.3), random.uniform(0.05, 0.08))
-    return np.asarray((qrs - t_wave) * random.choice((-1, 1)) * _log_uniform(0.5, 2.5, random))
+    return np.asarray((qrs - t_wave) * random.choice((-1, 1)) * log_uniform(0.5, 2.5, random))
 
 
 def _window(length: int) -> Floats:
@@ -140,5 +140,5 @@ def _coloured(length: int, slope: float, random: Generator) -> Floats:
     return np.asarray(noise / noise.std())
 
 
-def _log_uniform(low: float, high: float, random: Generator) -> float:
+def log_uniform(low: float, high: float, random: Generator) -> float:
     return float(low * (high / low) ** random.random())

@@ -23,7 +23,7 @@ from streamd.training.progress import track
 from streamd.training.recipes.base import Recipe, RecipeSettings
 from streamd.training.recipes.rhythm import augmentation
 
-_WINDOW, _HOP, _MIN_RATE = 30.0, 10.0, 64.0
+_WINDOW, HOP, _MIN_RATE = 30.0, 10.0, 64.0
 _FEATURES = ComponentSpec("rhythm")
 _SHORTEST_TO_VARY = 5.0
 # A mild filter and a wide margin: a firmer filter would count overlapping windows as fresh proof, and be too sure.
@@ -67,7 +67,7 @@ class Rhythm(Recipe[RhythmSettings, Window]):
         sources, names, vectors, recorded = zip(*lessons, strict=True)
         table, real = FeatureTable.of(sources, vectors, labels=names), np.array(recorded)
         sharpness = best_sharpness(held_out(self._classifier, table, folds=2)[real], table.y[real])
-        window, hop = (_WINDOW, _HOP) if np.median([e.seconds for e in examples]) >= _WINDOW else live_timing(examples)
+        window, hop = (_WINDOW, HOP) if np.median([e.seconds for e in examples]) >= _WINDOW else live_timing(examples)
         return Model(
             name=self.name,
             task="class",
@@ -79,7 +79,7 @@ class Rhythm(Recipe[RhythmSettings, Window]):
             labels=table.labels,
             features=_FEATURES,
             classifier=sharpened(self._classifier(table), sharpness),
-            smoothing=_smoothing(len(table.labels)),
+            smoothing=rhythm_smoothing(len(table.labels)),
         )
 
     def _classifier(self, table: FeatureTable) -> ComponentSpec:
@@ -138,6 +138,6 @@ def _variants(samples: Floats, label: str, seed: int) -> list[tuple[Floats, str]
     return [(signal, name) for signal, name in made if signal is not None]
 
 
-def _smoothing(labels: int) -> Smoothing:
+def rhythm_smoothing(labels: int) -> Smoothing:
     moves = np.where(np.eye(labels, dtype=bool), 1 - _CHANCE_OF_CHANGE, _CHANCE_OF_CHANGE / max(labels - 1, 1))
     return Smoothing(tuple(map(tuple, moves.tolist())), evidence=_EVIDENCE, margin=_MARGIN)
