@@ -20,7 +20,7 @@ from streamd.monitor.settings import Settings
 
 # Never write this file again: every release must open it and answer as the first did. It was fitted on synthetic hums,
 # and blends the projected, nearest, kernel, trees and network classifiers.
-FROZEN = Path(__file__).with_name("version-1.model")
+FROZEN = Path(__file__).parents[1] / "frozen" / "1" / "models" / "blend.model"
 PACKED = FROZEN.read_bytes()
 VERSION_LINE, HEADER, BODY = gzip.decompress(PACKED).split(b"\n", 2)
 

@@ -12,7 +12,7 @@ from streamd.config.config import load_config
 from streamd.config.preflight import check_file
 from streamd.journal.journal import Journal
 
-FROZEN = Path(__file__).parent / "frozen" / "1"
+FROZEN = Path(__file__).parent / "1" / "formats"
 JOURNALLED = [Event.from_json(line) for line in (FROZEN / "events.jsonl").read_text().splitlines()]
 
 
