@@ -1,0 +1,94 @@
+"""State folders that the first release's daemon left after a clean stop and after `kill -9`."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from support.daemons import DaemonThread
+from support.frozen import BUNDLED_THEN, FROZEN, RATES, assert_same_answers, signals, stored_events
+from support.waiting import wait_until
+
+from streamd import Chunk, Event, Stream
+
+START, END = 1_798_000_000.0, 300
+STOPPED_AT = {"stopped": 125, "killed": 165}
+PATIENT = {"stalled_after": 600, "offline_after": 1200, "forget_after": 2400}
+
+
+def rest_of_the_signals(since):
+    """As they were sent. The ECG has no name and no type."""
+    beats = np.cumsum(signals()["rr"]) / 1000
+    for second in range(since, END, 5):
+        for name, rate in RATES.items():
+            span = np.array([second, second + 5])
+            first, stop = map(int, span * rate if rate else np.searchsorted(beats, span))
+            stream = Stream("bed1", name, rate, types=None if name == "ecg" else [name])
+            yield Chunk(stream, signals()[name][first:stop], first, START + second if rate else None)
+
+
+def go_on(name, folder, **analysis):
+    """Starts a daemon on a copy, checks that the journal is whole, and gives the events that follow."""
+    shutil.copytree(FROZEN / name / "state", folder / "state")
+    journalled = stored_events(FROZEN / name / "journalled.jsonl")
+    with DaemonThread(
+        state_dir=str(folder / "state"), journal={"max_days": 365_000}, analysis=PATIENT | analysis
+    ) as daemon:
+        for chunk in rest_of_the_signals(STOPPED_AT[name]):
+            daemon.feed(chunk)
+        wait_until(lambda: not daemon.daemon.engine.inbox.values)
+        daemon.json("/api/streams")  # Answered between two steps of analysis.
+        events = [Event.from_json(json.dumps(event)) for event in daemon.events()]
+    assert events[: len(journalled)] == journalled
+    assert len({event.id for event in events}) == len(events)
+    decided = [(e.stream, e.channel, e.kind, e.offset) for e in events if e.kind in ("mode", "class") and e.stream]
+    assert len(set(decided)) == len(decided)
+    return events[len(journalled) :]
+
+
+def complaints(caplog):
+    return [r.message for r in caplog.records if r.levelname != "INFO" and "no source of samples" not in r.message]
+
+
+@pytest.mark.parametrize("name", STOPPED_AT)
+def test_with_the_same_models_the_streams_go_on_as_they_did(name, tmp_path, caplog):
+    found = go_on(name, tmp_path, bundled=False, models=BUNDLED_THEN)
+    assert_same_answers(found, stored_events(FROZEN / name / "following.jsonl"))
+    assert not complaints(caplog)
+
+
+def assert_only_changed_analysers_start_afresh(name, found):
+    """Gives those, each as its device and kind."""
+    expected = stored_events(FROZEN / name / "following.jsonl")
+    earlier, now = (
+        {(e.device, e.kind, e.model) for e in events if e.stream and e.model} for events in (expected, found)
+    )
+    changed = {(device, kind) for device, kind, _ in earlier - now}
+    if kept := earlier & now:
+        assert_same_answers(
+            *([e for e in events if (e.device, e.kind, e.model) in kept] for events in (found, expected))
+        )
+    reset = {(event.device, event.detail["kind"]) for event in found if event.value == "analyzer_reset"}
+    # After a crash the notice falls in steps that are replayed, whose events are not journalled again.
+    assert reset == changed if name == "stopped" else reset <= changed
+    assert not [event for event in found if event.kind == "status" or event.value in ("restarted", "analyzer_failed")]
+    assert changed <= {(event.device, event.kind) for event in found if event.offset > 200}
+    last = [event for event in found if (event.device, event.kind) == ("ecg", "class")][-1]
+    assert (last.offset, last.time) == (END, pytest.approx(START + END))
+    return changed
+
+
+@pytest.mark.parametrize("name", STOPPED_AT)
+def test_an_analyser_whose_model_has_changed_starts_afresh_alone(name, tmp_path):
+    found = go_on(
+        name, tmp_path, bundled=False, models=[path.replace("sleep-resp", "dvv-mlp") for path in BUNDLED_THEN]
+    )
+    assert assert_only_changed_analysers_start_afresh(name, found) == {("resp", "mode")}
+
+
+@pytest.mark.parametrize("name", STOPPED_AT)
+def test_with_todays_bundled_models_the_streams_go_on_without_a_break(name, tmp_path, caplog):
+    found = go_on(name, tmp_path)
+    assert_only_changed_analysers_start_afresh(name, found)
+    assert not [message for message in complaints(caplog) if "has a new model" not in message]
+    assert {e.value for e in found if (e.device, e.kind) == ("ecg", "signal_type")} == {"ecg"}
