@@ -1,22 +1,27 @@
-"""Measure again, and rewrite the sections of docs/accuracy.md."""
+"""Measure again, and rewrite the marked sections of the pages on accuracy."""
 
 import re
 from importlib import import_module
 
-from measurements import ROOT, parse_arguments
+from measurements import DETAILS, ROOT, parse_arguments
 
-PAGE = ROOT / "docs" / "accuracy.md"
+PAGES = [ROOT / "docs" / name for name in ("accuracy.md", "accuracy-details.md", "papers.md")]
 SECTION = re.compile(r"<!-- from tools/accuracy/(\w+)\.py -->\n(.*?)<!-- end -->", re.DOTALL)
 
 
+def places(name: str | None = None) -> list[tuple]:
+    """Each marked section, or those of one module, with its page."""
+    found = ((page, match) for page in PAGES for match in SECTION.finditer(page.read_text("utf-8")))
+    return [(page, match) for page, match in found if name in (None, match[1])]
+
+
 def main() -> None:
-    bench, names = parse_arguments(__doc__, [match[1] for match in SECTION.finditer(PAGE.read_text("utf-8"))])
+    bench, names = parse_arguments(__doc__, list(dict.fromkeys(match[1] for _, match in places())))
     for name in names:
-        section = import_module(f"accuracy.{name}").section(bench).strip()
-        page = PAGE.read_text("utf-8")
-        place = next(match for match in SECTION.finditer(page) if match[1] == name)
-        PAGE.write_text(f"{page[: place.start(2)]}{section}\n{page[place.end(2) :]}", "utf-8")
-        print(f"{section}\n")
+        text = import_module(f"accuracy.{name}").section(bench)
+        print(f"{text.strip()}\n")
+        for part, (page, match) in zip(text.split(DETAILS), places(name), strict=True):
+            page.write_text(f"{match.string[: match.start(2)]}{part.strip()}\n{match.string[match.end(2) :]}", "utf-8")
 
 
 if __name__ == "__main__":

@@ -18,6 +18,9 @@ from streamd.training.train import train
 ROOT = Path(__file__).resolve().parents[1]
 MEASUREMENTS = ROOT / "build" / "measurements"
 
+DETAILS = "<!-- details -->"
+"""In a section's text: what comes before it goes to docs/accuracy.md, and the rest to docs/accuracy-details.md."""
+
 PHYSIONET = "PhysioNet: Goldberger et al., Circulation 101(23), 2000."
 LICENCES = "Licences are as public copies of the data state them, and were not confirmed with the publishers."
 

@@ -1,1 +1,1 @@
-"""One module for each section of docs/accuracy.md, with a function `section(bench) -> str`."""
+"""One module for each section of the pages on accuracy, with a function `section(bench) -> str`."""
