@@ -18,7 +18,7 @@ _CATCH_UP_SAMPLES, _CATCH_UP_PACKETS, _CATCH_UP_BEATS = 1000, 8, 10
 _SHORTEST_BEAT_GAP = 0.15
 _LONGEST_GAP = 2.0**40
 # In Hz. A heart rate in faster rows than any heart beats is repeated beside another signal.
-_FASTEST_READINGS = 4.0
+FASTEST_READINGS = 4.0
 _USUAL_RATES = (100, 125, 128, 130, 200, 250, 256, 300, 360, 400, 500, 512, 1000, 1024, 2000, 2048, 4000, 5000)
 
 
@@ -87,7 +87,7 @@ def has_irregular_readings(table: SampleTable) -> bool:
     if not table.rate:
         return True
     steps = np.diff(table.stamps) * table.stamp_unit * table.rate
-    return table.rate <= _FASTEST_READINGS and not (np.abs(steps - 1) < 0.1).all()
+    return table.rate <= FASTEST_READINGS and not (np.abs(steps - 1) < 0.1).all()
 
 
 def check_rate(path: Path, stated: float | None, measured: float | None) -> None:

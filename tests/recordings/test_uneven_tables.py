@@ -151,6 +151,16 @@ def test_a_watch_in_any_language(saved, rate, unit, mark):
     np.testing.assert_array_equal(track.read(), SAMPLES[:, :1])
 
 
+@pytest.mark.parametrize(
+    ("encoding", "lines"),
+    [("utf-8", ["معدل,هرتز 512", "الوحدة,ميكروفولت"]), ("cp932", ["サンプルレート,512ヘルツ", "単位,μV"])],
+)
+def test_a_watch_is_known_by_its_model_where_no_word_is(tmp_path, encoding, lines):
+    (tmp_path / "ecg.csv").write_text("\n".join(['x,"Watch7,2"', *lines, "", *rows("{a}")]), encoding)
+    stream = only_track(tmp_path / "ecg.csv").stream
+    assert (stream.rate, stream.channels, stream.types, stream.units) == (512, ("ch1",), ("ecg",), ("µV",))
+
+
 @pytest.mark.parametrize("line", ["フィルタ,150 Hz", "Lowpass,500 Hz", "身長,172センチ"])
 def test_another_figure_is_not_taken_for_the_rate(saved, line):
     with pytest.raises(RecordingError, match="--rate"):
@@ -198,6 +208,10 @@ RATES = np.random.default_rng(1).integers(50, 90, 200)
     ("header", "line", "zero"),
     [
         ("time,hr", lambda t, hr: f"{t},{hr}", 0),
+        ("Zeit;Herzfrequenz", lambda t, hr: f"{t};{hr}", 0),
+        ("時間,心拍数", lambda t, hr: f"{t},{hr}", 0),
+        ("temps,FC (bpm)", lambda t, hr: f"{t},{hr}", 0),
+        ("time_s,Pulse", lambda t, hr: f"{t},{hr}", 0),
         ("t,BPM,steps", lambda t, hr: f"{t * 1000},{hr},{t % 5}", 0),
         ("timestamp;heart_rate", lambda t, hr: f"{(START + t) * 1000:.0f};{hr}", START),
         ("Date,Heart Rate (bpm),Source", lambda t, hr: f"{np.datetime64(int(START + t), 's')}Z,{hr},Watch", START),
@@ -217,6 +231,10 @@ def test_a_heart_rate_at_a_fixed_rate_keeps_it(saved, step):
     track = only_track(saved("time,hr", *(f"{i * step},{rate}" for i, rate in enumerate(RATES))))
     assert track.stream.is_heart_rate
     assert track.duration == pytest.approx(200 * step, rel=0.01)
+
+
+def test_a_pulse_that_is_sampled_fast_is_a_waveform(saved):
+    assert only_track(saved("time,pulse", *rows("{t},{a}"))).stream.channel_types(1) == ("pulse",)
 
 
 def test_a_repeated_heart_rate_says_nothing_of_the_unit_of_time(saved):

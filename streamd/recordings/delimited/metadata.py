@@ -33,8 +33,7 @@ _SAMPLING = (
 _HERTZ = rf"(?:hz|гц|{HERTZ})"
 _TRANSLATED_RATE = re.compile(rf"(?:{_SAMPLING})[^\d,;\t]{{0,30}}?{_GAP}(){_NUMBER}\s*(k?)(?:{_HERTZ}|{_GAP}$)", re.I)
 _SPELLED_RATE = re.compile(rf"^[^\d,;\t]*{_GAP}(){_NUMBER}\s*()(?:{HERTZ})", re.IGNORECASE)
-# An Apple Watch samples at about 512 Hz, and translates both the key and the unit.
-_WATCH_RATE = re.compile(r"^[^\d,;\t]+[,;\t]\D{0,12}?(\d{3}(?:[.,\u066b]\d+)?) ?[^\d\s,;.\"]\D*$")
+_WATCH_RATE = re.compile(r"^[^\d,;\t]+[,;\t](?=.*[^\d\s,;.\"])\D{0,12}?(\d{3}(?:[.,\u066b]\d+)?)\D*$")
 _WATCH_RATES = (495, 525)
 _INTERVAL = re.compile(rf"(?:sampl(?:e|ing)[ _-]?(?:interval|period)|^\W*interval){_GAP}{_NUMBER}\s*(m?)s", re.I)
 _UNIT = re.compile(rf"^\W*units?{_GAP}([^\s,;\"']{{1,12}}){_GAP}$", re.IGNORECASE)
@@ -82,12 +81,24 @@ def _properties(path: Path, layout: TableLayout, metadata: FileMetadata) -> None
             metadata.units = dict.fromkeys(columns, pair[2].strip())
         elif (match := _LEAD.search(line)) and not any(metadata.titles):
             metadata.titles[0] = match[1]
-    if not rates and metadata.units and len(layout.dense) == 1:
-        stated = (number(match[1]) for line in lines if (match := _WATCH_RATE.search(line)))
-        # A round 500 Hz is rather a filter.
-        rates = {rate for rate in stated if _WATCH_RATES[0] < rate < _WATCH_RATES[1]} - {500}
     if len(rates) == 1:
         metadata.rate = rates.pop()
+
+
+def _apple_watch(path: Path, layout: TableLayout, metadata: FileMetadata) -> None:
+    """It translates every key, and the units too, but not its model. It samples an ECG at about 512 Hz."""
+    lines = [line[:2000].strip() for line in layout.preamble]
+    is_watch = any(re.search(r"\bWatch\d+,\d", line) for line in lines)
+    if len(layout.dense) != 1 or not (is_watch or metadata.units):
+        return
+    stated = (number(match[1]) for line in lines if (match := _WATCH_RATE.search(line)))
+    # A round 500 Hz is rather a filter.
+    rates = {rate for rate in stated if _WATCH_RATES[0] < rate < _WATCH_RATES[1] and (is_watch or rate != 500)}
+    if not metadata.rate and len(rates) == 1:
+        metadata.rate = rates.pop()
+    if is_watch and metadata.rate and not is_familiar(metadata.titles[0]):
+        metadata.titles[0], metadata.types[0] = "", "ecg"
+        metadata.units.setdefault(0, "µV")
 
 
 def _openbci(path: Path, layout: TableLayout, metadata: FileMetadata) -> None:
@@ -222,6 +233,7 @@ def _unix_time(cell: str) -> float | None:
 
 _DESCRIBERS: Sequence[Callable[[Path, TableLayout, FileMetadata], None]] = (
     _properties,
+    _apple_watch,
     _openbci,
     _opensignals,
     _empatica,

@@ -31,6 +31,10 @@ _COUNTER = re.compile(
     r"\b(index|idx|counter|n?seq|sequence|packet|package)\b|^(row|id|n|no|nr|frame|unnamed 0)$"
     r"|^(sample|frame|row|beat) ?(no|nr|num|number|count|id)$"
 )
+_HEART_RATE = re.compile(
+    r"herzfrequenz|fr[eé][cq]u[eê]n\w+ card\w+|hartslag|hjärtfrekvens|syke|tętno|tep|nabız"
+    r"|чсс|心拍数?|脈拍数?|心率|심박수?"
+)
 _NOTE = re.compile(r"\b(comments?|notes?|remarks?)\b|^not used$")
 _VOLTAGE = re.compile(r"[numµμ]v|(milli|micro)volts?|мк?в|[毫微]伏|(ミリ|マイクロ)ボルト", re.IGNORECASE)
 _UNIT = re.compile(
@@ -61,6 +65,21 @@ def split_unit(title: str) -> tuple[str, str | None]:
     return title, None
 
 
+def type_of(title: str) -> str | None:
+    """The type that a title implies. Nothing identifies a heart rate later, so its other names and its unit count."""
+    name, unit = split_unit(title)
+    named = type_from_name(name)
+    in_beats = (unit or "").lower() in ("bpm", "beats/min", "уд/мин")
+    if _HEART_RATE.fullmatch(_words(name)) or (in_beats and (named == "pulse" or _words(name) in ("hf", "fc", "puls"))):
+        return "hr"
+    return named
+
+
+def is_pulse(name: str) -> bool:
+    """Whether it is the everyday word, which may mean a waveform or a heart rate."""
+    return bool(re.fullmatch("pulse?|pouls|pulso|пульс", _words(name)))
+
+
 def is_time(name: str) -> bool:
     return bool(_TIME.search(_words(name))) or _words(name) in _SECONDS_BY_UNIT.keys() - {"s", "с", "h", "min"}
 
@@ -83,7 +102,7 @@ def is_seldom_filled(title: str) -> bool:
 def is_familiar(title: str) -> bool:
     """Whether the title is that of a time, a counter or a known signal."""
     name, _ = split_unit(title)
-    return is_time(name) or is_counter(name) or bool(type_from_name(name))
+    return is_time(name) or is_counter(name) or bool(type_of(title))
 
 
 def seconds_per_unit(title: str) -> float | None:

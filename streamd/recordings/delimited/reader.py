@@ -17,8 +17,8 @@ from streamd.recordings.delimited.metadata import UNIX_SECONDS, FileMetadata, de
 from streamd.recordings.delimited.rows import RowReader
 from streamd.recordings.delimited.times import TimeColumn, advances, from_clocks, from_counter, from_numbers
 from streamd.recordings.recording import FileChannel, SampleTable, Values, interval_seconds, is_marker
-from streamd.recordings.timing import check_rate, has_irregular_readings, time_samples
-from streamd.signals import MAX_RATE, MIN_RATE, SAMPLED_TYPES, is_housekeeping, type_from_name
+from streamd.recordings.timing import FASTEST_READINGS, check_rate, has_irregular_readings, time_samples
+from streamd.signals import MAX_RATE, MIN_RATE, SAMPLED_TYPES, is_housekeeping
 from streamd.text import read_pieces
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ def read_channels(path: Path) -> list[FileChannel]:
         if is_marker(titles[column])
         or (is_housekeeping(titles[column]) and column and not names.is_time(titles[column]))
         or column in metadata.auxiliary
-        or (column not in layout.dense and _type_of(titles[column]) not in _WAVEFORMS)
+        or (column not in layout.dense and names.type_of(titles[column]) not in _WAVEFORMS)
     ]
     rows = RowReader(path, layout, wanted, lenient, metadata.leading_rows)
     # The last line goes alone, since only there may a row be cut short.
@@ -61,10 +61,6 @@ def read_channels(path: Path) -> list[FileChannel]:
     if not signals:
         raise RecordingError(f"{path}: it has only times and counters. Give a file with a column of samples.")
     return _channels(path, metadata, times, signals)
-
-
-def _type_of(title: str) -> str | None:
-    return type_from_name(names.split_unit(title)[0])
 
 
 def _layout_of(path: Path, head: str) -> TableLayout:
@@ -85,7 +81,7 @@ def _wanted_columns(path: Path, layout: TableLayout, titles: Sequence[str]) -> l
             wanted += [] if names.is_note(title) else [column]
         elif names.is_time(title):
             log.warning("%s: the times in column %d are in no known form. Write them as in ISO 8601.", path, column + 1)
-        elif _type_of(title) not in (None, "other") and not is_marker(title) and column in layout.dense:
+        elif names.type_of(title) not in (None, "other") and not is_marker(title) and column in layout.dense:
             raise RecordingError(f"{path}: column {column + 1} holds text. Save its samples as plain numbers.")
         elif title.lower() in _CHANNEL_KEYS and len({row[column] for row in layout.sample if column < len(row)}) > 1:
             raise RecordingError(f"{path}: its rows belong to several channels. Save one column for each channel.")
@@ -121,7 +117,7 @@ def _find_times(path: Path, titles: Sequence[str], columns: dict[int, Values]) -
 
 def _has_a_row_for_each_reading(titles: Sequence[str], signals: dict[int, Values]) -> bool:
     """Whether the rows follow a heart rate, and not a faster signal beside which it is repeated or left out."""
-    types = {column: _type_of(titles[column]) for column in signals}
+    types = {column: names.type_of(titles[column]) for column in signals}
     rates = [signals[column] for column in signals if types[column] == "hr"]
     if not rates or _WAVEFORMS & set(types.values()):
         return False
@@ -133,7 +129,8 @@ def _channels(
 ) -> list[FileChannel]:
     """The dense columns share one table. A sparse one gets its own, if it is a slower signal."""
     titled = {column: names.split_unit(metadata.titles[column]) for column in signals}
-    types = {column: metadata.types.get(column) or type_from_name(name) for column, (name, _) in titled.items()}
+    types = {column: metadata.types.get(column) or names.type_of(metadata.titles[column]) for column in signals}
+    types |= {c: "hr" for c, (name, _) in titled.items() if names.is_pulse(name) and _is_too_slow_for_a_wave(times)}
     sparse = {column for column, values in signals.items() if _is_sparse(values)}
     if all(column in sparse or is_marker(titled[column][0]) for column in signals):
         sparse = set()
@@ -178,7 +175,7 @@ def _channels(
             tables[column],
             column,
             own_unit or metadata.units.get(column),
-            metadata.types.get(column),
+            "hr" if types[column] == "hr" else metadata.types.get(column),
             auxiliary=column in metadata.auxiliary or is_auxiliary(column),
             sparse=column in sparse,
         )
@@ -215,6 +212,13 @@ def _sparse_table(
         return _table(signal, None, start, TimeColumn(seconds[rows], 1.0) if timed else None)
     times = TimeColumn(seconds[rows] - seconds[rows[0]], 1.0)
     return _timed(path, _table(signal, None, start + seconds[rows[0]], times), times)
+
+
+def _is_too_slow_for_a_wave(times: TimeColumn | None) -> bool:
+    if times is None or not times.seconds:
+        return False
+    steps = np.abs(np.diff(times.stamps[np.isfinite(times.stamps)])) * times.seconds
+    return bool(np.median(steps) > 1 / FASTEST_READINGS)
 
 
 def _is_sparse(values: Values) -> bool:
