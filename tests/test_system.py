@@ -53,5 +53,17 @@ def test_the_demo_plays_a_recording(recording):
     assert "online" in [event["value"] for event in json_lines(on_windows("demo", *recording, "--json").stdout)]
 
 
+def test_a_model_and_a_table_are_saved(tmp_path):
+    model, table, labels = tmp_path / "own.model", tmp_path / "events.csv", tmp_path / "labels.csv"
+    for name, hertz in (("slow", 1), ("fast", 5)):
+        samples = np.sin(2 * np.pi * hertz * np.arange(2000) / 50) + np.random.default_rng(0).normal(0, 0.1, 2000)
+        np.savetxt(tmp_path / f"{name}.csv", samples, header="fs = 50")
+    labels.write_text("path,label\nslow.csv,slow\nfast.csv,fast\n")
+    table.write_text("earlier")
+    on_windows("train", "tfsa", "--data", labels, "--out", model)
+    on_windows("analyze", tmp_path / "fast.csv", "--model", model, "--csv", table)
+    assert ",class,fast," in table.read_text()
+
+
 def test_workers_are_refused_with_a_remedy():
     assert "without workers" in on_windows("run", "--lsl", "--workers", 2, status=2).stderr

@@ -74,14 +74,15 @@ def save_model(model: Model, path: str | Path) -> None:
         raise ModelError(f"{path} was not written, as it could not be loaded again. {error}") from None
     unfinished = target.parent / f".{target.name[:100]}.{os.getpid()}.part"
     try:
-        with unfinished.open("wb") as file:
-            try:
+        file = unfinished.open("wb")
+        try:
+            with file:  # Windows renames no open file.
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-                unfinished.replace(target)
-            finally:
-                unfinished.unlink(missing_ok=True)
+            unfinished.replace(target)
+        finally:
+            unfinished.unlink(missing_ok=True)
     except OSError as error:
         raise ModelError(f"Cannot write {path}: {error.strerror}. Choose another place for the model.") from None
 
