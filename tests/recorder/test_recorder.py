@@ -233,3 +233,20 @@ def test_unusable_settings_are_refused(tmp_path):
         RecorderSettings(f"{os.devnull}/recordings").check()
     with pytest.raises(ArgumentError, match="max_megabytes"):
         RecorderSettings(str(tmp_path), max_megabytes=0)
+
+
+def test_a_watch_that_reports_every_few_minutes_fills_one_file(tmp_path):
+    watch, recorder = Stream("bed1", "watch", None, types=["hr"]), record(tmp_path, [], close=False)
+    for second, value in ((0, 61), (200, 0), (290, 63)):
+        recorder.tick(NOW + second)
+        recorder.write(Chunk(watch, [value], time=NOW + second), NOW + second)
+    recorder.close()
+    (recording,) = recordings(tmp_path)
+    assert recording.tracks[0].stream.is_heart_rate and recording.start == pytest.approx(NOW, abs=1e-3)
+    assert read_back(tmp_path)[:, 0].tolist() == [61] * 200 + [0] * 90 + [63]
+
+
+def test_a_slow_heart_rate_is_recorded_as_it_was_sent(tmp_path):
+    record(tmp_path, chunks_of(Stream("bed1", "ring", 0.2, ["hr"]), np.array([61.0, 0, 999, 62]), 1))
+    assert recordings(tmp_path)[0].tracks[0].stream.rate == 0.2
+    assert read_back(tmp_path)[:, 0].tolist() == [61, 0, 999, 62]
