@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import takewhile
 from typing import NamedTuple
 
 from streamd.analyzers.quality import GOOD, block_seconds
@@ -11,6 +10,7 @@ from streamd.events import UNKNOWN, Event, model_name
 from streamd.kinds import KINDS, PER_MODEL_KINDS, SUMMED_KINDS
 from streamd.monitor.pipeline import HOPS_OF_VALIDITY
 from streamd.recordings.recording import Recording, Track
+from streamd.reports.sleep import SCORED_KINDS, Score, Sleep, measure_sleep, overlay, score_of
 from streamd.signals import plain_text
 
 _DECISIONS = ("signal_type", *SUMMED_KINDS)
@@ -67,20 +67,6 @@ class Series:
         return [(value, seconds / totals.total()) for value, seconds in totals.most_common()]
 
 
-class Sleep(NamedTuple):
-    """In seconds. docs/reports.md defines each."""
-
-    asleep: float
-    awake: float
-    onset: float | None
-    wake_after_onset: float | None
-    unjudged: float
-
-    @property
-    def efficiency(self) -> float:
-        return self.asleep / (self.asleep + self.awake)
-
-
 class Night:
     """Is told a recording's events in order. Its memory grows with changes of state, not with events."""
 
@@ -94,6 +80,8 @@ class Night:
         self.duration = max(self._extent(track)[1] for track in recording.tracks)
         self.notices: list[tuple[float, Event]] = []
         self.counts: Counter[str] = Counter()
+        self.scores: dict[str, list[Score]] = {kind: [] for kind in SCORED_KINDS}
+        """The subject's mode, stage and apnoea, whichever channels they come from."""
         self._series: dict[tuple[str, str | None, str | None, str | None], Series] = {}
         self._verdicts: dict[tuple[str, str], list[tuple[float, str]]] = {}
         self._gaps: dict[str, list[Span]] = {name: [] for name in self._tracks}
@@ -101,6 +89,8 @@ class Night:
     def add(self, event: Event) -> None:
         self.counts[event.kind] += 1
         moment = event.time - self._start
+        if event.kind in SCORED_KINDS and (score := score_of(event, self._start)):
+            overlay(self.scores[event.kind], score)
         if event.kind == "notice":
             self.notices.append((moment, event))
         elif event.stream and event.kind == "status" and event.value == "gap":
@@ -167,19 +157,8 @@ class Night:
         return dict(self.quality(stream, channel).shares()).get(GOOD, 0.0)
 
     def sleep(self) -> Sleep | None:
-        """From the fused mode. None if no epoch could be judged."""
-        fused = self._series.get(("mode", None, None, None)) or Series("mode", None, None)
-        totals = fused.seconds()
-        asleep, awake = totals["sleep"], totals["wake"]
-        if not asleep + awake:
-            return None
-        unjudged = max(0.0, self.duration - asleep - awake)
-        naps = [span for span in fused.spans if span.value == "sleep"]
-        if not naps:
-            return Sleep(asleep, awake, None, None, unjudged)
-        before_rising = takewhile(lambda span: span.start < naps[-1].end, fused.spans)
-        woken = sum(end - start for start, end, value in before_rising if value == "wake" and start > naps[0].start)
-        return Sleep(asleep, awake, naps[0].start, woken, unjudged)
+        """None if no epoch could be judged."""
+        return measure_sleep(self.scores, 0.0, self.duration)
 
     def _extent(self, track: Track) -> tuple[float, float]:
         first = track.table.start - self._start

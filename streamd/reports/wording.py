@@ -2,7 +2,8 @@
 
 from streamd.events import elapsed
 from streamd.kinds import PER_MODEL_KINDS
-from streamd.reports.night import Night, Series, Sleep
+from streamd.reports.night import Night, Series
+from streamd.reports.sleep import Sleep
 
 NOTHING_DECIDED = "Nothing was decided. A signal type needs 10 s of signal; sleep and rhythm need 30 s."
 NO_SLEEP = "Sleep was not judged. That needs 30 s of usable EEG, ECG, beat intervals or respiration."
@@ -47,10 +48,18 @@ def sleep_caution(night: Night) -> str | None:
 
 
 def sleep_figures(sleep: Sleep) -> list[tuple[str, str]]:
-    return [
+    """Those of stages and of apnoea are left out where these were not judged."""
+    figures = [
         ("Time asleep", duration(sleep.asleep)),
         ("Sleep onset", "none" if sleep.onset is None else duration(sleep.onset)),
         ("Wake after onset", "none" if sleep.wake_after_onset is None else duration(sleep.wake_after_onset)),
+        ("Awakenings", str(sleep.awakenings)),
         ("Efficiency", percent(sleep.efficiency)),
         ("Not judged", duration(sleep.unjudged)),
     ]
+    if stages := [(f"Time in {stage}", duration(seconds)) for stage, seconds in sleep.stages.items() if stage != "W"]:
+        figures += [*stages, ("REM latency", "none" if sleep.rem_latency is None else duration(sleep.rem_latency))]
+    if sleep.apnoea_minutes_per_hour is not None:
+        name = "Apnoea (experimental)" if "apnoea" in sleep.experimental else "Apnoea"
+        figures.append((name, f"{sleep.apnoea_minutes_per_hour:.1f} min an hour asleep"))
+    return figures

@@ -34,15 +34,30 @@ def test_sleep_figures_follow_their_definitions():
     night = night_of(600)
     epochs = ["wake"] * 4 + ["sleep"] * 5 + ["wake"] * 2 + ["unknown", None] + ["sleep"] * 4 + ["wake"] * 3
     decide(night, "mode", epochs, 30)
-    assert night.sleep() == (270, 270, 120, 60, 60)
+    assert night.sleep() == (270, 270, 120, 60, 60, 1, {}, None, None, ())
     assert night.sleep().efficiency == 0.5
+
+
+def test_stages_awakenings_and_apnoea_follow_their_definitions():
+    night = night_of(600)
+    stages = "W W N1 N2 N2 N2 W unknown W N2 N3 N3 REM REM W N1 REM REM W W".split()  # noqa: SIM905
+    decide(night, "stage", stages, 30)
+    decide(night, "mode", [{"W": "wake", "unknown": "unknown"}.get(stage, "sleep") for stage in stages], 30)
+    # The first and last are awake, the third is not judged, and half of the eighth is asleep.
+    minutes = ["apnoea", "apnoea", "unknown", "normal", "normal", "normal", "normal", "apnoea", "normal", "apnoea"]
+    decide(night, "apnoea", minutes, 60, "C3")
+    sleep = night.sleep()
+    assert sleep.stages == {"W": 210, "REM": 120, "N1": 60, "N2": 120, "N3": 60}
+    assert (sleep.rem_latency, sleep.awakenings) == (300, 2)
+    assert sleep.apnoea_minutes_per_hour == 60 * 90 / 300
+    assert dict(wording.sleep_figures(sleep))["Apnoea"] == "18.0 min an hour asleep"
 
 
 @pytest.mark.parametrize(("value", "expected"), [("wake", (0, 90, None, None, 0)), ("unknown", None)])
 def test_a_night_without_sleep_has_no_onset(value, expected):
     night = night_of(90)
     decide(night, "mode", [value] * 3, 30)
-    assert night.sleep() == expected
+    assert (night.sleep() and night.sleep()[:5]) == expected
 
 
 def test_each_model_has_its_own_shares_and_a_rare_class_is_not_rounded_away():
