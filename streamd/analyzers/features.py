@@ -14,6 +14,8 @@ _HOPS = 5
 
 
 class FeaturesAnalyzer(Analyzer):
+    """Gives the sliding bag-of-words histogram and the online DVV curve, with no model."""
+
     kind = "features"
     remembers = ("_resampler", "_histogram", "_dvv")
 

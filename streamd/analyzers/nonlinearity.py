@@ -15,7 +15,10 @@ _TESTS_A_SECOND = 2.0
 
 
 class NonlinearityAnalyzer(Analyzer):
-    """Tests every window while the stream's `channels` together keep within budget, and else every nth."""
+    """Tests a channel's latest window against linear surrogates.
+
+    Tests every window while the stream's `channels` together keep within budget, and else every nth.
+    """
 
     kind = "nonlinearity"
     remembers = ("_recent",)

@@ -18,7 +18,10 @@ _HISTOGRAM_WEIGHT, _DVV_WEIGHT = 2 / len(_SEGMENTS), 0.4
 
 
 class RegimeAnalyzer(Analyzer):
-    """Speaks first, at each change, and again after a gap or bad quality."""
+    """Numbers the regimes that a channel dwells in.
+
+    Speaks first, at each change, and again after a gap or bad quality.
+    """
 
     kind = "regime"
     expires = False

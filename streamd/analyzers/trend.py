@@ -14,7 +14,10 @@ _FITS_IN_A_HOP, _FITS_OF_MEMORY = 20, 600
 
 
 class TrendAnalyzer(Analyzer):
-    """One event carries all the symbols of a hop: a heartbeat alone makes half a dozen."""
+    """Gives a channel's trend symbols.
+
+    One event carries all the symbols of a hop: a heartbeat alone makes half a dozen.
+    """
 
     kind = "trend"
     remembers = ("_resampler", "_scale", "_segmenter", "_unsent")

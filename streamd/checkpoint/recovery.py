@@ -28,7 +28,9 @@ class ShardProgress:
 
 
 class Recovery:
-    """Analysis goes on while a snapshot is taken, so each slice of subjects dates from a step of its own.
+    """Rebuilds a shard from the snapshot and the write-ahead log.
+
+    Analysis goes on while a snapshot is taken, so each slice of subjects dates from a step of its own.
 
     A subject is restored after that step, and until then its calls are left out.
     """

@@ -18,6 +18,8 @@ SLICE_SECONDS, PAUSE_SECONDS = 0.005, 0.04
 
 
 class CheckpointScheduler:
+    """Begins a snapshot when one is due, and adds a slice of subjects to it at each step."""
+
     def __init__(self, checkpoints: CheckpointWriter | None, progress: Callable[[bool], ShardProgress]) -> None:
         """`progress` is told whether the daemon is stopping."""
         self._checkpoints = checkpoints

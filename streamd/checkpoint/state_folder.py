@@ -41,7 +41,10 @@ class AtomicFile:
 
 
 class StateFolder:
-    """Holds the folder's lock until it is closed or the process ends, however it ends."""
+    """The state folder, opened and locked.
+
+    Holds the folder's lock until it is closed or the process ends, however it ends.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -14,7 +14,10 @@ from streamd.shards.calls import Call, Push, encode
 
 
 class WriteAheadLog:
-    """Noting costs an append and never waits for the disk; `flush` writes. Any thread may do either."""
+    """The chunks and calls since a snapshot was begun, on disk.
+
+    Noting costs an append and never waits for the disk; `flush` writes. Any thread may do either.
+    """
 
     def __init__(self) -> None:
         self._noting = threading.Lock()

@@ -27,7 +27,10 @@ _PENDING_IN_A_FRAME = 32
 
 
 class CheckpointWriter:
-    """`begin`, `add` and `commit` make a snapshot. They leave the disk to a thread, so that analysis need not wait."""
+    """Writes snapshots, and keeps the write-ahead log that follows each.
+
+    `begin`, `add` and `commit` make a snapshot. They leave the disk to a thread, so that analysis need not wait.
+    """
 
     def __init__(self, folder: StateFolder, generation: int) -> None:
         self._folder = folder

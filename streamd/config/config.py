@@ -33,6 +33,8 @@ _PATHS = {
 
 
 class JournalSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[journal]` table of the configuration."""
+
     max_days: float = 30.0
     max_bytes: int = 1024 * MIB
 
@@ -44,15 +46,21 @@ class JournalSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
 
 
 class LogSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[log]` table of the configuration."""
+
     level: Literal["debug", "info", "warning", "error"] = "info"
     format: Literal["text", "json"] = "text"
 
 
 class MetricsSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[metrics]` table of the configuration."""
+
     per_subject: bool = False
 
 
 class Config(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The whole configuration, checked."""
+
     version: int = VERSION
     instance: str | None = None
     state_dir: str | None = None

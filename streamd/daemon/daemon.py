@@ -31,7 +31,9 @@ log = logging.getLogger(__name__)
 
 
 class Daemon:
-    """Runs inside `async with`. Leaving the block analyses what was received, and delivers its events.
+    """The whole service: sources, the engine, sinks and the HTTP server.
+
+    Runs inside `async with`. Leaving the block analyses what was received, and delivers its events.
 
     It installs no signal handlers. `on_event` is called for each event in order, off the event loop.
     """

@@ -37,7 +37,9 @@ _MOVED_AT_ONCE = 32
 
 
 class Engine:
-    """One thread calls `recover`, `warm_up` and `run`. Other threads reach the shard through `submit` only.
+    """The analysis loop: takes chunks from the inbox, runs them through the shard, and journals the events.
+
+    One thread calls `recover`, `warm_up` and `run`. Other threads reach the shard through `submit` only.
 
     A step is a batch of calls. It is logged, then made, and then its events are journalled with its number. So after
     a crash the log can repeat every step, and the journal knows which of them it already holds.

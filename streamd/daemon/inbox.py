@@ -21,6 +21,8 @@ PIECE_VALUES = 1 << 16
 
 @dataclass(slots=True)
 class _Queue:
+    """One stream's waiting work, and its size."""
+
     work: deque[Work] = field(default_factory=deque)
     bytes: int = 0
 
@@ -47,7 +49,10 @@ def _pieces(chunk: Chunk) -> Iterator[Chunk]:
 
 
 class Inbox:
-    """Streams take turns, and work is shed from the longest queue. Any thread may call it."""
+    """The bounded queues between the sources and the engine, one for each stream.
+
+    Streams take turns, and work is shed from the longest queue. Any thread may call it.
+    """
 
     def __init__(self, limits: Limits, on_received: Callable[[Push], None] | None = None, serial: int = 0) -> None:
         self.limits = limits

@@ -25,6 +25,8 @@ def build_sources(config: Config, folder: StateFolder | None) -> dict[str, Sourc
 
 
 class Inputs:
+    """Starts, reconfigures and stops the sources."""
+
     def __init__(self, receiver: Receiver) -> None:
         self._receiver = receiver
         self._tasks = Supervisor()

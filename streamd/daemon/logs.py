@@ -18,12 +18,14 @@ _LONGEST_MESSAGE = 2000
 
 @dataclass
 class _Allowance:
+    """How many lines one logging statement has written in the present period."""
+
     since: float
     used: int = 0
 
 
 class RateLimit(logging.Filter):
-    """Limits each statement apart, so that a flood of one message hides no other."""
+    """A logging filter against floods. Limits each statement apart, so that a flood of one message hides no other."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -39,6 +41,8 @@ class RateLimit(logging.Filter):
 
 
 class LineFormatter(logging.Formatter):
+    """Formats a record as one printable line, of text or of JSON."""
+
     def __init__(self, *, as_json: bool = False, timestamps: bool = False) -> None:
         super().__init__()
         self._as_json = as_json

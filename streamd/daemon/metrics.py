@@ -19,7 +19,10 @@ _LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60,
 
 
 class SubjectGauges(Collector):
-    """Names in labels are health data and a cost to Prometheus, so only the first `most` subjects get any."""
+    """The gauges that have a subject's name as a label.
+
+    Names in labels are health data and a cost to Prometheus, so only the first `most` subjects get any.
+    """
 
     def __init__(self) -> None:
         self.most = 0
@@ -56,7 +59,7 @@ class SubjectGauges(Collector):
 
 
 class Metrics:
-    """Each daemon has a registry of its own. Any thread may update it."""
+    """The daemon's counters, gauges and histograms. Each daemon has a registry of its own. Any thread may update it."""
 
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]

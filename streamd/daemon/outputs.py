@@ -26,6 +26,8 @@ LONGEST_DRAIN_SECONDS = 30.0
 
 
 class Outputs:
+    """Starts, reconfigures and stops the sinks and the recorder."""
+
     def __init__(self, reader: JournalReader, metrics: Metrics, on_event: Callable[[Event], None] | None) -> None:
         self.sinks: dict[str, Sink] = {}
         self.recording = RecorderControl(metrics)

@@ -38,6 +38,8 @@ def _set_up_logging(config: Config) -> None:
 
 
 class _Process:
+    """Runs a Daemon until a signal stops it, reloads it on SIGHUP, and reports to systemd."""
+
     def __init__(self, config: Config, load: Callable[[], Config]) -> None:
         self._daemon = Daemon(config)
         self._load = load

@@ -18,7 +18,7 @@ _REMEMBERED_REFUSALS = 10_000
 
 
 class Receiver:
-    """The daemon's Intake."""
+    """Takes chunks from the sources, and hands them to the inbox, the recorder and any open dashboard."""
 
     def __init__(self, inbox: Inbox, metrics: Metrics, record: Callable[[Chunk], None]) -> None:
         self.up: dict[str, bool] = {}

@@ -22,7 +22,7 @@ _PATIENCE_SECONDS = 30.0
 
 
 class RecorderControl:
-    """Kept in line with the `[record]` table, and idle without one."""
+    """Starts and stops the recorder's thread. Kept in line with the `[record]` table, and idle without one."""
 
     def __init__(self, metrics: Metrics) -> None:
         self._metrics = metrics
@@ -57,6 +57,8 @@ class RecorderControl:
 
 
 class _RecorderThread(threading.Thread):
+    """Drains a bounded queue of chunks into a Recorder."""
+
     def __init__(self, settings: RecorderSettings, limits: Limits, metrics: Metrics) -> None:
         # Python must not wait at exit for a thread that is stuck on a dead disk.
         super().__init__(name="record", daemon=True)

@@ -10,6 +10,8 @@ _RESTART_SECONDS = 2.0
 
 
 class Supervisor:
+    """Runs named asyncio tasks, and starts one again when it fails."""
+
     def __init__(self) -> None:
         self._running: dict[str, asyncio.Task[None]] = {}
 

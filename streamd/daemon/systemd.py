@@ -11,7 +11,10 @@ log = logging.getLogger(__name__)
 
 
 class Notifier:
-    """Does nothing unless the service manager has set NOTIFY_SOCKET."""
+    """Sends readiness, status and watchdog messages to systemd.
+
+    Does nothing unless the service manager has set NOTIFY_SOCKET.
+    """
 
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")

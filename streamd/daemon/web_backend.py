@@ -22,6 +22,8 @@ _HISTORY_PAGE = 2000
 
 
 class WebBackend:
+    """Answers the HTTP routes from the engine, the journal and the metrics."""
+
     def __init__(
         self, engine: Engine, reader: JournalReader, receiver: Receiver, outputs: Outputs, metrics: Metrics
     ) -> None:

@@ -21,6 +21,8 @@ _SLOWEST, _FASTEST = 20.0, 1000.0
 
 @dataclass(frozen=True)
 class DemoStream:
+    """One device of the demo, and how it is played."""
+
     description: str
     tracks: Sequence[Track]
     speed: float

@@ -32,6 +32,8 @@ class _Settings(msgspec.Struct):
 
 
 class BowFeatures(Extractor):
+    """Sliding bag-of-words histograms of one channel."""
+
     remembers = ("_resampler", "_histograms", "_recent")
 
     def __init__(self, part: ComponentSpec, given: InputSpec) -> None:

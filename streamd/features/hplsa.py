@@ -23,7 +23,10 @@ class _Settings(msgspec.Struct):
 
 
 class WordCounts(Extractor):
-    """Unlike the others it takes [instants, channels], in the order of its `channels` setting."""
+    """The codeword counts of several channels, joined.
+
+    Unlike the others it takes [instants, channels], in the order of its `channels` setting.
+    """
 
     remembers = ("_resamplers", "_histograms")
 

@@ -24,7 +24,10 @@ class _Settings(msgspec.Struct):
 
 
 class TrendFeatures(Extractor):
-    """Each window is scaled and segmented alone, as a labelled row is, so that it needs no time to settle."""
+    """The trend symbols of the latest window.
+
+    Each window is scaled and segmented alone, as a labelled row is, so that it needs no time to settle.
+    """
 
     remembers = ("_resampler", "_recent")
 

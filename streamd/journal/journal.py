@@ -25,6 +25,8 @@ _PRUNINGS_AT_ONCE = 50
 
 
 class Entry(NamedTuple):
+    """An event with its position in the journal."""
+
     position: int
     event: Event
     json: str
@@ -34,13 +36,18 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Page:
+    """A run of entries, as one read gives them."""
+
     entries: list[Entry]
     next: int
     """The position to read on from."""
 
 
 class Journal:
-    """One thread writes, with `append`, `save` and `prune`. Any thread may read, and may set `marks`."""
+    """The ordered store of events: the newest in memory, and with a state folder all of them in SQLite.
+
+    One thread writes, with `append`, `save` and `prune`. Any thread may read, and may set `marks`.
+    """
 
     def __init__(self, path: Path | None = None) -> None:
         self._path = path

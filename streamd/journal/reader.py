@@ -9,7 +9,10 @@ _PAGE = 200
 
 
 class JournalReader:
-    """Readers hold only a position, so a slow one costs no memory and delays nobody."""
+    """Reads and waits for the journal from the event loop.
+
+    Readers hold only a position, so a slow one costs no memory and delays nobody.
+    """
 
     def __init__(self, journal: Journal) -> None:
         self.journal = journal

@@ -19,6 +19,8 @@ _intrinsic: Callable[[Callable[..., _Built]], Callable[..., Any]] = intrinsic(pr
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
+    """numba's type for an LLVM vector of `count` float64 values."""
+
     def __init__(self, count: int) -> None:
         self.vector = ir.VectorType(ir.DoubleType(), count)
         super().__init__(f"Lanes{count}")

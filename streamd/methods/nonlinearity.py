@@ -21,6 +21,8 @@ _TRIM, _SEAM = 24, 4
 
 
 class RankTest(NamedTuple):
+    """Where one statistic of a window ranks among those of its surrogates."""
+
     p: float
     score: float
     """The window's distance from the surrogates' mean, in units of their own spread."""
@@ -32,6 +34,8 @@ class RankTest(NamedTuple):
 
 @dataclass(frozen=True)
 class Assessment:
+    """One window's rank tests, with its DVV curve and those of its surrogates."""
+
     tests: dict[str, RankTest]
     curve: Floats
     surrogate_curves: Floats

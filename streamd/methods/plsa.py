@@ -16,6 +16,8 @@ _STARTING_TRACE, _FINAL_TRACE = 0.1, 1e-6
 
 @dataclass(frozen=True)
 class PlsaFit:
+    """The topics that one run of EM found."""
+
     topics: Floats
     """[topics, words]: the chance of each word in each topic."""
     likelihoods: list[float]

@@ -18,13 +18,18 @@ _MOST_REGIMES = 32
 
 
 class Change(NamedTuple):
+    """A move to another regime."""
+
     distance: float
     """Squared, from the regime that was left."""
     returning: bool
 
 
 class Regimes(Stateful):
-    """Takes a vector for each hop, describing the last `overlap` hops. Regimes are numbered from 1."""
+    """Online change detection that recognises a regime when it returns.
+
+    Takes a vector for each hop, describing the last `overlap` hops. Regimes are numbered from 1.
+    """
 
     remembers = ("_centres", "_spreads", "_weights", "_numbers", "_strikes", "_unlearnt")
 

@@ -29,6 +29,8 @@ _STRETCHES, _LONGEST_STRETCH = 20, 2000
 
 
 class Item(NamedTuple):
+    """One side of a rule: a trend of some steepness."""
+
     trend: str
     level: int
     """This level or a steeper one."""
@@ -40,6 +42,8 @@ _ROWS = len(ITEMS) + 1
 
 @dataclass(frozen=True)
 class Thresholds:
+    """The least support, confidence and lift of a rule that is reported."""
+
     support: float
     confidence: float
     lift: float
@@ -50,6 +54,8 @@ class Thresholds:
 
 
 class Rule(NamedTuple):
+    """An association between a trend in the channel `first` and a later one in `second`."""
+
     first: int
     antecedent: Item
     second: int

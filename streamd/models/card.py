@@ -11,6 +11,8 @@ _WIDTH, _INDENT = 100, 12
 
 
 class Result(TypedDict):
+    """One measurement of a model, with the data and the split behind it."""
+
     data: str
     split: str
     """How the scored examples were kept apart from the fitted ones."""
@@ -18,6 +20,8 @@ class Result(TypedDict):
 
 
 class Card(TypedDict, total=False):
+    """A model card: what the model was fitted on, how well it did, and where it fails."""
+
     summary: str
     recipe: str
     """The recipe's name and the settings that differ from its defaults."""

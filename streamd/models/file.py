@@ -30,6 +30,8 @@ _Length = Annotated[int, msgspec.Meta(ge=0, lt=2**31)]
 
 
 class _Array(msgspec.Struct, frozen=True):
+    """The header's entry for one array."""
+
     name: str
     dtype: Literal["<f8", "<f4", "<f2", "<i8", "<i4", "<i2", "|i1", "|u1"]
     shape: Annotated[tuple[_Length, ...], msgspec.Meta(max_length=8)]
@@ -44,12 +46,16 @@ class _Array(msgspec.Struct, frozen=True):
 
 
 class _Component(msgspec.Struct, frozen=True):
+    """The header's entry for the extractor or the classifier."""
+
     name: str
     settings: dict[str, Any]
     arrays: Annotated[list[_Array], msgspec.Meta(max_length=2048)]
 
 
 class _Header(msgspec.Struct, frozen=True):
+    """The file's line of JSON: all of a model but its arrays' bytes."""
+
     name: str
     task: str
     signal_type: str | None

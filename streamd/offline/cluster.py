@@ -35,6 +35,8 @@ _MOST_LISTED, _MOST_NAMED = 10, 40
 
 @dataclass(frozen=True, eq=False)
 class Clusters(Study):
+    """The result of `streamd cluster`: each recording's mixture of clusters."""
+
     paths: Sequence[Path]
     channels: Sequence[str]
     mixtures: Floats

@@ -32,6 +32,8 @@ _CAPTION = "The DVV curve of the window with the median score, at {:g} s, agains
 
 @dataclass(frozen=True)
 class _Window:
+    """One tested window, and whether the subject was asleep in it."""
+
     end: float
     state: str | None
     found: Assessment
@@ -39,6 +41,8 @@ class _Window:
 
 @dataclass(frozen=True)
 class _Channel:
+    """One channel's tested windows."""
+
     name: str
     windows: Sequence[_Window]
 
@@ -61,6 +65,8 @@ class _Channel:
 
 @dataclass(frozen=True, eq=False)
 class Nonlinearity(Study):
+    """The result of `streamd nonlinearity`."""
+
     channels: Sequence[_Channel]
 
     def data(self) -> dict[str, Any]:

@@ -28,6 +28,8 @@ _LEGEND = "Levels run from 1 to 9, so 'up 4+' is a rise of level 4 or steeper. L
 
 @dataclass(frozen=True, eq=False)
 class Rules(Study):
+    """The result of `streamd rules`."""
+
     fits: Sequence[float]
     found: Sequence[dict[str, Any]]
     """The least likely by chance come first."""

@@ -14,6 +14,8 @@ STATES = ("wake", "sleep")
 
 
 class StateSpan(NamedTuple):
+    """A stretch of wake or of sleep, in seconds from the recording's start."""
+
     start: float
     end: float
     state: str | None

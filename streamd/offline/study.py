@@ -13,6 +13,8 @@ from streamd.signals import distinct_names
 
 @dataclass(frozen=True, eq=False)
 class Study(ABC):
+    """The result of a study of recordings, which can be printed, given as JSON or drawn."""
+
     title: str
 
     @abstractmethod
@@ -27,6 +29,8 @@ class Study(ABC):
 
 
 class StudiedSignal(NamedTuple):
+    """One channel of a recording that a study reads."""
+
     name: str
     rate: float
     track: Track

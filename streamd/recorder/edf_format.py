@@ -29,6 +29,8 @@ _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT",
 
 
 class RecordShape(NamedTuple):
+    """The length of an EDF data record, in samples of each channel and in time."""
+
     instants: int
     microseconds: int
 

@@ -20,6 +20,8 @@ _LARGEST_SHARE = 1 / 8
 
 
 class RecordingFolder:
+    """Names and opens the files of recordings, and deletes the oldest to stay under the cap."""
+
     def __init__(self, path: Path, cap: int) -> None:
         self._path = path
         self._cap = cap

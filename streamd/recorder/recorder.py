@@ -27,6 +27,8 @@ _SETTLING_SECONDS = 2.0
 
 
 class _RecordedStream:
+    """One stream's timeline, and the segment that is being written of it."""
+
     def __init__(self, chunk: Chunk, now: float) -> None:
         self.stream = chunk.stream
         self.width = chunk.samples.shape[1]
@@ -46,7 +48,10 @@ class _RecordedStream:
 
 
 class Recorder:
-    """For one thread. A failure to write is logged and shown in `problem`, never raised."""
+    """Writes every stream's samples to files.
+
+    For one thread. A failure to write is logged and shown in `problem`, never raised.
+    """
 
     def __init__(self, settings: RecorderSettings, count_unsaved: Callable[[int], None]) -> None:
         self._count_unsaved = count_unsaved

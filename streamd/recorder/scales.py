@@ -16,6 +16,8 @@ LARGEST, _SMALLEST = 1e90, 1e-90
 
 
 class Resolution(NamedTuple):
+    """The size of a stored sample: 16 bits in EDF, 24 in BDF."""
+
     width: int
     """Bytes for each sample."""
     headroom: int

@@ -19,7 +19,10 @@ _FEWEST_TO_JUDGE = 32
 
 
 class SegmentWriter(ABC):
-    """Rows without a long gap, which begin at the Unix time `start` and may fill several files."""
+    """Writes one segment of a stream.
+
+    Rows without a long gap, which begin at the Unix time `start` and may fill several files.
+    """
 
     def __init__(self, stream: Stream, start: float, settings: RecorderSettings, folder: RecordingFolder) -> None:
         self._stream = stream
@@ -51,6 +54,8 @@ class SegmentWriter(ABC):
 
 
 class EdfSegmentWriter(SegmentWriter):
+    """Writes a segment of a sampled signal as EDF+ or BDF+."""
+
     _scales: Scales | None = None
     _recent: Values | None = None
     # Records in the take's earlier files, and in the present one.
@@ -108,7 +113,10 @@ class EdfSegmentWriter(SegmentWriter):
 
 
 class BeatSegmentWriter(SegmentWriter):
-    """Its rows are the seconds from `start` at which an interval ends, and that interval's seconds."""
+    """Writes a segment of beat intervals as CSV.
+
+    Its rows are the seconds from `start` at which an interval ends, and that interval's seconds.
+    """
 
     _zero = 0.0
 

@@ -11,6 +11,8 @@ from streamd.errors import ArgumentError, ConfigError
 
 
 class RecorderSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Where and how signals are recorded."""
+
     directory: str
     format: Literal["bdf", "edf"] = "bdf"
     rotate_minutes: float = 60

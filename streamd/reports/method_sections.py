@@ -19,6 +19,8 @@ _TREND_COLOURS = {"up": ORANGE, "down": BLUE, "flat": GREY}
 
 
 class _Section(NamedTuple):
+    """The report's section for one optional kind of event."""
+
     title: str
     explanation: str
     draw: Callable[[Sequence[Event], float, "Figure"], None]

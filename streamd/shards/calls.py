@@ -16,6 +16,8 @@ StreamKey = tuple[str, str]
 
 @dataclass(frozen=True, slots=True)
 class Push:
+    """A chunk to analyse."""
+
     serial: int
     """Numbers the chunks of all streams in order of arrival."""
     now: float
@@ -28,7 +30,10 @@ class Push:
 
 @dataclass(frozen=True, slots=True)
 class Lose:
-    """Stands in for a stream's shed chunks, up to and including `serial`."""
+    """A note that chunks were dropped under overload.
+
+    Stands in for a stream's shed chunks, up to and including `serial`.
+    """
 
     serial: int
     now: float
@@ -39,23 +44,31 @@ class Lose:
 
 @dataclass(frozen=True, slots=True)
 class Tick:
+    """The passing of time, by which silent streams stall. Those in `waiting` still have chunks queued."""
+
     now: float
     waiting: tuple[StreamKey, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Resume:
+    """The daemon has started again; with `lossy`, samples may have been missed meanwhile."""
+
     now: float
     lossy: bool
 
 
 @dataclass(frozen=True, slots=True)
 class Flush:
+    """The input has ended: chunks that wait for a missing one are released."""
+
     now: float
 
 
 @dataclass(frozen=True, slots=True)
 class Restore:
+    """One subject's snapshot, to carry on from."""
+
     subject: str
     snapshot: bytes
 

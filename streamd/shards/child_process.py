@@ -30,6 +30,8 @@ def _exactly(channel: socket.socket, size: int) -> bytes:
 
 
 class ProcessLink:
+    """The Link to a worker in a child process, over a pair of sockets."""
+
     def __init__(self) -> None:
         self._channel, theirs = socket.socketpair()
         with theirs:

@@ -13,7 +13,7 @@ class LinkError(Exception):
 
 
 class Link(Protocol):
-    """One request at a time, each answered by a Host. `send` and `receive` raise LinkError."""
+    """The connection to one worker: one request at a time. `send` and `receive` raise LinkError."""
 
     @property
     def place(self) -> str:

@@ -21,6 +21,8 @@ ATTEMPTS = 5
 
 
 class _WorkerHandle:
+    """The pool's view of one worker: its link, its streams, and the calls that would rebuild it."""
+
     def __init__(self, number: int, link: Link) -> None:
         self.number, self.link = number, link
         self.history = CallLog()
@@ -32,7 +34,10 @@ class _WorkerHandle:
 
 
 class Pool(Shard):
-    """The workers make each step side by side, and it ends when all have answered. They start at first use."""
+    """A Shard that is made of several workers.
+
+    The workers make each step side by side, and it ends when all have answered. They start at first use.
+    """
 
     def __init__(self, settings: Settings, workers: int, new_link: Callable[[], Link]) -> None:
         self.workers = workers

@@ -21,6 +21,8 @@ PLACING_SECONDS = 30.0
 
 
 class ClusterSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[cluster]` table of the configuration."""
+
     address: str
 
     def __post_init__(self) -> None:
@@ -34,6 +36,8 @@ class ClusterSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
 
 
 class _Actor(Worker):
+    """The Worker that Ray runs."""
+
     def whereabouts(self) -> tuple[str, int]:
         return import_ray().get_runtime_context().get_node_id(), os.getpid()
 
@@ -66,6 +70,8 @@ def _first_line(error: Exception) -> str:
 
 
 class ActorLink:
+    """The Link to a worker that is a Ray actor."""
+
     def __init__(self, settings: ClusterSettings, strategy: Any = "SPREAD") -> None:
         self._settings = settings
         self._ray = _joined(settings)

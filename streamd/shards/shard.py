@@ -31,7 +31,10 @@ class Outcome:
 
 
 class Shard(ABC):
-    """The same calls on the same snapshots give the same events. Not thread-safe."""
+    """Analyses a set of subjects, driven by plain-data calls.
+
+    The same calls on the same snapshots give the same events. Not thread-safe.
+    """
 
     workers = 0
     """How many other processes do its work."""
@@ -60,6 +63,8 @@ class Shard(ABC):
 
 
 class LocalShard(Shard):
+    """A Shard that is one Monitor in this process."""
+
     def __init__(self, settings: Settings) -> None:
         self._monitor = Monitor(settings, timer=time.perf_counter)
         self._failures: list[str] = []

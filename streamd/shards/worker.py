@@ -74,6 +74,8 @@ def _release(settings: Settings) -> str:
 
 
 class Worker:
+    """Answers the pool's requests from a LocalShard."""
+
     def serve(self, request: bytes) -> bytes:
         verb, *arguments = from_wire(request)
         return to_wire(getattr(self, f"_{verb}")(*arguments))

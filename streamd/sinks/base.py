@@ -12,12 +12,16 @@ log = logging.getLogger(__name__)
 
 
 class Observer(Protocol):
+    """Is told what each sink has delivered and missed, for the metrics."""
+
     def delivered(self, sink: str, entries: Sequence[Entry]) -> None: ...
 
     def missed(self, sink: str, count: int) -> None: ...
 
 
 class Sink(ABC):
+    """Reads the journal from a position of its own, and delivers the events somewhere."""
+
     def __init__(self, name: str, reader: JournalReader, observer: Observer, position: int) -> None:
         self.name = name
         self.position = position

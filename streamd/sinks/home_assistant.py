@@ -30,7 +30,10 @@ _ATTRIBUTES = (
 
 
 class HomeAssistantSink(Sink):
-    """Each sensor is described once on each connection, retained, when its first event passes."""
+    """Publishes Home Assistant's discovery messages.
+
+    Each sensor is described once on each connection, retained, when its first event passes.
+    """
 
     def __init__(self, reader: JournalReader, observer: Observer, broker: Broker, prefix: str, instance: str) -> None:
         super().__init__(NAME, reader, observer, reader.journal.head)

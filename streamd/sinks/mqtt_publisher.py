@@ -20,6 +20,8 @@ _REMEMBERED_TOPICS = 10_000
 
 
 class Publication(NamedTuple):
+    """One MQTT message to publish."""
+
     topic: str
     payload: bytes
     retain: bool = False

@@ -8,7 +8,10 @@ from streamd.signals import Chunk
 
 
 class Intake(Protocol):
-    """No method may block or raise. The calls for one stream never overlap, and come in order of arrival."""
+    """What a source hands its chunks and its troubles to.
+
+    No method may block or raise. The calls for one stream never overlap, and come in order of arrival.
+    """
 
     def accept(self, chunk: Chunk) -> None:
         """Take samples. Called from any thread."""
@@ -21,6 +24,8 @@ class Intake(Protocol):
 
 
 class Source(Protocol):
+    """Something that receives samples, such as MQTT or LSL."""
+
     name: str
 
     def reconfigure(self, settings: Any, limits: Limits) -> bool:

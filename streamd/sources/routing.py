@@ -45,7 +45,10 @@ class _Pattern:
 
 
 class MessageRouter:
-    """Keeps nothing from one message to the next but a cache, so any thread may call it."""
+    """Finds the routes of a message's topic, and decodes its payload into chunks.
+
+    Keeps nothing from one message to the next but a cache, so any thread may call it.
+    """
 
     def __init__(self, settings: MqttSettings, limits: Limits) -> None:
         self.settings, self.limits = settings, limits

@@ -116,6 +116,8 @@ class Route(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 
 
 class MqttSettings(Broker, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[mqtt]` table of the configuration."""
+
     topics: tuple[str, ...] = (f"{INPUT_PREFIX}#",)
     """Which of the native topics to take."""
     routes: tuple[Route, ...] = ()
@@ -155,6 +157,8 @@ class OutletRule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
 
 
 class LslSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[lsl]` table of the configuration."""
+
     outlets: tuple[OutletRule, ...] = ()
     """The first rule that matches an outlet applies."""
     others: bool = True

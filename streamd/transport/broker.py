@@ -15,6 +15,8 @@ _TLS_FILES = ("ca_file", "cert_file", "key_file")
 
 
 class Broker(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """An MQTT broker's address, credentials and TLS settings."""
+
     url: str = "mqtt://127.0.0.1"
     """May hold a password: show `address` instead."""
     version: Literal["auto", "3.1.1", "5", 5] = "auto"

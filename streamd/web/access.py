@@ -34,6 +34,8 @@ def _host_name(host: str) -> str:
 
 
 class Access:
+    """Checks each request's token, Host and Origin."""
+
     def __init__(self, settings: HttpSettings) -> None:
         self._token = settings.token()
         self._hosts = {_host_name(host) for host in settings.hosts} - {""}

@@ -43,6 +43,8 @@ class Backend(Protocol):
 
 
 class Api:
+    """The handlers of the public HTTP routes."""
+
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._subscribers = 0

@@ -33,6 +33,8 @@ def is_page(path: str) -> bool:
 
 
 class Dashboard:
+    """Serves the dashboard's files, and the data that its pages poll or stream."""
+
     def __init__(self, screens: DashboardBackend) -> None:
         self._screens = screens
         self._watchers = 0

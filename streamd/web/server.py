@@ -29,6 +29,8 @@ class _Served(Backend, DashboardBackend, Protocol): ...
 
 
 class Server:
+    """The aiohttp server, with its routes and its access checks."""
+
     def __init__(self, settings: HttpSettings, backend: _Served) -> None:
         self.access = Access(settings)
         """May be replaced while serving."""

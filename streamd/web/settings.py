@@ -21,6 +21,8 @@ def is_loopback(host: str) -> bool:
 
 
 class HttpSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The `[http]` table of the configuration."""
+
     listen: str = "127.0.0.1:8750"
     token_file: str | None = None
     hosts: tuple[str, ...] = ()

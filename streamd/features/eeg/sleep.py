@@ -65,6 +65,8 @@ _SIZE = dvv.SUMMARY_SIZE + 3 * _BANDS + 11 + BASELINE_SIZE
 
 
 class EegSleepFeatures(Extractor):
+    """Version 1 of the EEG's features for wake and sleep."""
+
     remembers = ("_resampler", "_drift_filter", "_fast_filter", "_epoch", "_slow_waves", "_past_levels")
 
     def __init__(self, part: ComponentSpec, given: InputSpec) -> None:

@@ -32,6 +32,8 @@ _SIZE = dvv.SUMMARY_SIZE + 9 * len(_SPANS) + 10
 
 
 class RespSleepFeatures(Extractor):
+    """The features of breathing for wake and sleep."""
+
     remembers = ("_slowing", "_drift_filter", "_breaths", "_hastening", "_fast_filter", "_wave", "_past_epochs")
 
     def __init__(self, part: ComponentSpec, given: InputSpec) -> None:

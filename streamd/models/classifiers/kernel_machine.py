@@ -13,7 +13,10 @@ class _Settings(msgspec.Struct):
 
 
 class KernelMachine(Classifier):
-    """The Gaussian kernel. References are stored centred and scaled, and a missing feature takes its mean."""
+    """A kernel machine with the Gaussian kernel.
+
+    References are stored centred and scaled, and a missing feature takes its mean.
+    """
 
     def __init__(self, part: ComponentSpec) -> None:
         self._mean = part.array("mean", None)

@@ -21,7 +21,10 @@ class _Settings(msgspec.Struct):
 
 
 class NearestNeighbour(Classifier):
-    """A label's share is inverse to the distance of its nearest reference, so the nearest of all wins."""
+    """The 1-nearest-neighbour classifier.
+
+    A label's share is inverse to the distance of its nearest reference, so the nearest of all wins.
+    """
 
     def __init__(self, part: ComponentSpec) -> None:
         settings = part.parse(_Settings)

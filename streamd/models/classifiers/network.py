@@ -16,7 +16,7 @@ class _Settings(msgspec.Struct):
 
 
 class Network(Classifier):
-    """Scaling and PCA are folded into the first layer. A missing feature takes its mean."""
+    """A multilayer perceptron. Scaling and PCA are folded into the first layer. A missing feature takes its mean."""
 
     def __init__(self, part: ComponentSpec) -> None:
         settings = part.parse(_Settings)

@@ -7,7 +7,10 @@ from streamd.models.classifiers.base import Classifier, checked_vectors
 
 
 class PlsaClusters(Classifier):
-    """`local` is [channels, topics, words], and `clusters` is [clusters, channels × topics]."""
+    """Gives each cluster's share of a document, by folding it in.
+
+    `local` is [channels, topics, words], and `clusters` is [clusters, channels × topics].
+    """
 
     def __init__(self, part: ComponentSpec) -> None:
         self._local = part.array("local", None, None, None)

@@ -9,6 +9,8 @@ from streamd.models.classifiers.blend import Blend
 
 
 class ProjectedBlend(Blend):
+    """A blend that first projects each vector on learnt axes, and scales it to unit length."""
+
     def __init__(self, part: ComponentSpec) -> None:
         super().__init__(part)
         self._mean = part.array("mean", None)

@@ -20,7 +20,9 @@ class _Settings(msgspec.Struct):
 
 
 class BoostedTrees(Classifier):
-    """Nodes are stored depth first: the left child is the next node, and the right one is `skips` further on.
+    """An ensemble of gradient-boosted decision trees, held in flat arrays.
+
+    Nodes are stored depth first: the left child is the next node, and the right one is `skips` further on.
 
     `values` holds a split's threshold or a leaf's score, and each tree adds to the score of one label.
     """

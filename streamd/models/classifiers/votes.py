@@ -18,7 +18,10 @@ class _Settings(msgspec.Struct):
 
 
 class Votes(Classifier):
-    """Each column is a category's share of the votes, and goes to the label that `labels` gives for it."""
+    """Adds up template votes by label.
+
+    Each column is a category's share of the votes, and goes to the label that `labels` gives for it.
+    """
 
     def __init__(self, part: ComponentSpec) -> None:
         self._count = part.parse(_Settings).labels

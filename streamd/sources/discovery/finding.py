@@ -9,6 +9,8 @@ from streamd.sources.payloads.guess import as_toml
 
 @dataclass(frozen=True)
 class Discovery:
+    """One topic or outlet that was seen, with the configuration that would take it."""
+
     name: str
     """A topic or an outlet."""
     summary: str

@@ -23,6 +23,8 @@ _CLOCK_EVERY = 5.0
 
 
 class Inlet:
+    """An LSL inlet: pulls one outlet's samples, and makes chunks of them."""
+
     def __init__(self, pylsl: Any, info: Any, outlet: Outlet, rule: OutletRule, buffer_seconds: int) -> None:
         self.outlet, self.rule, self.buffer_seconds = outlet, rule, buffer_seconds
         self._pylsl = pylsl

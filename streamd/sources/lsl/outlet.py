@@ -14,6 +14,8 @@ _STRING_FORMAT = 3
 
 
 class OutletChannel(NamedTuple):
+    """One channel, as an outlet's metadata describes it."""
+
     label: str | None = None
     type: str | None = None
     unit: str | None = None
@@ -25,7 +27,7 @@ class NotASignalError(Exception):
 
 @dataclass(frozen=True, order=True)
 class Outlet:
-    """Ordered so that outlets with one name are numbered alike at each start."""
+    """An LSL outlet's description. Ordered so that outlets with one name are numbered alike at each start."""
 
     name: str
     source_id: str

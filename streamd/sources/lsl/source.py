@@ -33,6 +33,8 @@ _BUFFERED_SAMPLES = 1 << 23
 
 
 class LslSource:
+    """The Source for Lab Streaming Layer."""
+
     name = "lsl"
 
     def __init__(self, settings: LslSettings, limits: Limits) -> None:
@@ -61,6 +63,8 @@ class LslSource:
 
 
 class _InletPoller:
+    """The loop that resolves outlets, opens an inlet for each, and polls them in turn."""
+
     def __init__(self, pylsl: Any, configuration: Callable[[], tuple[LslSettings, Limits]], intake: Intake) -> None:
         self._pylsl, self._configuration, self._intake = pylsl, configuration, intake
         self._settings, self._limits = configuration()

@@ -12,7 +12,10 @@ DEAD_AFTER = 2.0
 
 
 class StreamNames:
-    """A name is claimed with the first samples, so an outlet that is advertised but dead never holds one."""
+    """The stream name that each live outlet holds.
+
+    A name is claimed with the first samples, so an outlet that is advertised but dead never holds one.
+    """
 
     def __init__(self, remembered: int) -> None:
         self._claims: dict[Inlet, tuple[int, Stream]] = {}

@@ -26,6 +26,8 @@ _LIMITS = Limits()
 
 @dataclass(frozen=True)
 class Guess:
+    """What an unknown payload seems to hold, and the route that would read it."""
+
     found: str
     """Keys and sizes only: the values are health data, and this goes to the log."""
     keys: dict[str, Any] = field(default_factory=dict)

@@ -31,10 +31,14 @@ _EARLIEST, _LATEST = 1.5e9, 4e9
 
 
 class _Samples(msgspec.Struct):
+    """A message of which only the samples are read."""
+
     samples: msgspec.Raw = msgspec.Raw()
 
 
 class _Message(_Samples):
+    """A native message, as docs/devices.md describes it."""
+
     dtype: str | None = None
     rate: float | None = None
     channels: Names | int = None

@@ -20,6 +20,8 @@ _LAST_PART = re.compile(r"(?:(.*)[:/])?(.*)", re.DOTALL)
 
 
 class _Record(msgspec.Struct):
+    """One record of a SenML pack, with the RFC's field names."""
+
     bn: str | None = None
     bt: float | None = None
     bu: str | None = None
@@ -31,6 +33,8 @@ class _Record(msgspec.Struct):
 
 
 class Measurement(NamedTuple):
+    """A SenML record with its base fields resolved."""
+
     base: str
     name: str
     time: float

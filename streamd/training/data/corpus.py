@@ -23,6 +23,8 @@ _RATE_ADVICE = "in a rate column of the labels file, or name the channel and use
 
 @dataclass(frozen=True, eq=False)
 class CorpusChannel:
+    """One channel of a labelled recording."""
+
     path: Path
     name: str
     signal_type: str | None

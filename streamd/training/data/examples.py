@@ -17,7 +17,7 @@ _LONGEST_HOP = 10.0
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Example:
-    """Hashed by identity. The examples of one row always share a fold."""
+    """One labelled stretch of signal. Hashed by identity. The examples of one row always share a fold."""
 
     row: LabelRow
     channel: CorpusChannel
@@ -50,6 +50,8 @@ class Window(Example):
 
 @dataclass(frozen=True, slots=True)
 class Answer:
+    """What a model said of one example."""
+
     example: Example
     value: str
     confidence: float | None = None

@@ -13,6 +13,8 @@ from streamd.training.data.folds import Indices, assign_folds, unit_numbers
 
 @dataclass(frozen=True, eq=False)
 class FeatureTable:
+    """The matrix `x` of feature vectors, with the label `y` of each row."""
+
     x: Floats
     y: Indices
     """Places in `labels`, not all of which need occur."""

@@ -41,6 +41,8 @@ _COLUMNS = {
 
 
 class Stage(NamedTuple):
+    """One scored stretch of a hypnogram, in seconds."""
+
     start: float
     end: float
     label: str

@@ -36,6 +36,8 @@ _NOTES = ("date", "race", "state", "status", "gender")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LabelRow:
+    """One row of a labels file: a stretch of a recording, and its label."""
+
     where: str
     """The file and line, for messages."""
     path: Path
@@ -119,6 +121,8 @@ def _columns(where: str, header: list[str]) -> dict[str, int]:
 
 
 class _LineParser:
+    """Turns a labels file's lines into rows, and checks that they agree in spelling and decimal marks."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._spellings: dict[tuple[str, str], str] = {}

@@ -22,6 +22,8 @@ _MOST_GROUPS_LEFT_OUT = 25
 
 @dataclass(frozen=True)
 class Evaluation:
+    """The held-out answers of a recipe or a model, and their scores."""
+
     name: str
     task: str
     split: str

@@ -21,6 +21,8 @@ _Count = Annotated[int, msgspec.Meta(ge=2, le=1000)]
 
 
 class HierarchySettings(RecipeSettings, frozen=True):
+    """The settings of a hierarchical pLSA."""
+
     clusters: _Count | None = None
     """By default, as many as there are labels."""
     topics: _Count | None = None

@@ -11,7 +11,7 @@ from streamd.training.data.examples import Example
 
 
 class RecipeSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Each field is a key of `--set` and of a recipe file."""
+    """The settings that every recipe has. Each field is a key of `--set` and of a recipe file."""
 
     type: str | None = None
     """The type of signal to learn from, where the channels' names do not tell."""

@@ -38,7 +38,7 @@ _MOST_EXAMPLES = 5000
 
 
 class _SharedSettings(RecipeSettings, frozen=True):
-    """By default, each of these suits the rows."""
+    """The settings of both recipes. By default, each of them suits the rows."""
 
     rate: _Rate | None = None
     window: _Seconds | None = None
@@ -53,7 +53,7 @@ class NearestHistogramSettings(_SharedSettings, frozen=True):
 
 
 class NearestHistogram(Recipe[NearestHistogramSettings, Window]):
-    """As published by Wang, Liu, She, Nahavandi and Kouzani."""
+    """The recipe `bow-1nn`, as published by Wang, Liu, She, Nahavandi and Kouzani."""
 
     task = "class"
     settings_type = NearestHistogramSettings

@@ -14,7 +14,7 @@ from streamd.training.tasks.clusters import Document
 
 
 class Hplsa(Recipe[HierarchySettings, Document]):
-    """The labels only say how many clusters to make."""
+    """The recipe `hplsa`. The labels only say how many clusters to make."""
 
     task = "cluster"
     settings_type = HierarchySettings

@@ -28,6 +28,8 @@ class TfsaSettings(RecipeSettings, frozen=True):
 
 
 class Tfsa(Recipe[TfsaSettings, Window]):
+    """The recipe `tfsa`."""
+
     task = "class"
     settings_type = TfsaSettings
 

@@ -14,6 +14,8 @@ E = TypeVar("E", bound=Example)
 
 
 class Task(ABC, Generic[E]):
+    """One kind of learning problem: how labelled rows become examples, and how a model answers and is scored."""
+
     supervised: ClassVar[bool] = True
     """If not, a recipe is fitted once and scored on the same examples."""
 

@@ -22,6 +22,8 @@ from streamd.training.tasks.classes import row_window, sampled_channels
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Document(Example):
+    """One row's stretch of all its channels, which is a document to pLSA."""
+
     windows: Sequence[Window]
     """One for each channel of a stream."""
 
@@ -31,6 +33,8 @@ class Document(Example):
 
 
 class ClusterTask(Task[Document]):
+    """A cluster for each row, found without the labels."""
+
     supervised = False
 
     def examples(self, rows: Sequence[LabelRow], corpus: Corpus) -> list[Document]:

@@ -26,6 +26,8 @@ class _FinerAnswer(Answer):
 
 
 class TypeTask(Task[Window]):
+    """A signal type for each window."""
+
     def examples(self, rows: Sequence[LabelRow], corpus: Corpus) -> list[Window]:
         windows = [
             window

@@ -11,6 +11,8 @@ _PLOTTED = ("mode", "class", "cluster")
 
 
 class EventSummary(msgspec.Struct, omit_defaults=True):
+    """An event, with only what a page shows of it."""
+
     kind: str
     value: str
     time: float

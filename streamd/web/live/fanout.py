@@ -15,6 +15,8 @@ _VALUES_PER_CHUNK = 100  # What a chunk weighs when empty, so that tiny ones are
 
 @dataclass
 class Batch:
+    """The chunks of one device that a viewer has not taken yet."""
+
     chunks: list[Chunk] = field(default_factory=list)
     values: int = 0
     overflowed: bool = False
@@ -48,6 +50,8 @@ class ViewerQueue:
 
 
 class ChunkFanout:
+    """Copies received chunks to the queues of those who watch their subject."""
+
     def __init__(self) -> None:
         self.viewer_queues: dict[str, tuple[ViewerQueue, ...]] = {}
         """By subject. Any thread may read it; only the event loop changes it."""

@@ -41,7 +41,10 @@ class _Subject:
 
 
 class SubjectOverview:
-    """Brought up to date only when asked: from the journal's newest events, and now and then from a census."""
+    """The overview page's table: one row for each subject.
+
+    Brought up to date only when asked: from the journal's newest events, and now and then from a census.
+    """
 
     def __init__(self, reader: JournalReader, census: Callable[[], Awaitable[list[Report]]]) -> None:
         self._reader, self._census = reader, census

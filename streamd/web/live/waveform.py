@@ -27,7 +27,10 @@ def _window_seconds(rate: float | None) -> float:
 
 
 class Waveform:
-    """Chunks go through a Timeline of their own, so gaps, copies and late ones look as they do to the analysers."""
+    """The recent samples of one stream, for one viewer.
+
+    Chunks go through a Timeline of their own, so gaps, copies and late ones look as they do to the analysers.
+    """
 
     def __init__(self, example: Chunk, first: int) -> None:
         self._rate, self._width = example.stream.grid_rate, example.samples.shape[1]

@@ -16,7 +16,10 @@ FEATURES_SECONDS = 1.0
 
 
 class WaveformStream:
-    """However many watch, they share two threads, so analysis is never outnumbered."""
+    """Sends a subject's live waveforms to a page, frame by frame.
+
+    However many watch, they share two threads, so analysis is never outnumbered.
+    """
 
     def __init__(self, fanout: ChunkFanout) -> None:
         self._fanout = fanout

@@ -80,6 +80,8 @@ class TemplateRecipe(Recipe[S, Window]):
 
 
 class B2sc(TemplateRecipe[B2scSettings]):
+    """The recipe `b2sc`: template votes alone."""
+
     settings_type = B2scSettings
 
     def fit(self, examples: Sequence[Window]) -> Model:

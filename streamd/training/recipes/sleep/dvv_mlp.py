@@ -26,6 +26,8 @@ class DvvMlpSettings(RecipeSettings, frozen=True):
 
 
 class DvvMlp(EpochRecipe[DvvMlpSettings]):
+    """The recipe `dvv-mlp`."""
+
     task = "sleep"
     settings_type = DvvMlpSettings
 

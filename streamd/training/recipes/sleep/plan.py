@@ -17,6 +17,8 @@ Weighing = Callable[[Sequence[Sequence[Example]]], Floats]
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
+    """The features, classifier and augmentation with which one task is learnt from one type of signal."""
+
     features: ComponentSpec
     rate: float
     min_rate: float
