@@ -22,6 +22,7 @@ _EXTRACTORS = {
     "rhythm-rr": "heart.intervals:IntervalFeatures",
     "sleep-eeg": "eeg.sleep:EegSleepFeatures",
     "sleep-heart": "heart.sleep:HeartSleepFeatures",
+    "sleep-heart/2": "heart.epochs:HeartEpochFeatures",
     "sleep-resp": "respiration.sleep:RespSleepFeatures",
     "b2sc": "signal_type.b2sc:TemplateVotes",
     "signal-type": "signal_type.descriptors:TypeFeatures",

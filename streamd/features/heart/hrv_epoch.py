@@ -1,4 +1,4 @@
-"""Describes the heartbeats that lead up to the end of one epoch.
+"""Heart rate variability (HRV) of the beats that lead up to the end of one epoch.
 
 Asleep, the heart slows, and follows a steady breath or the cycle of apnoeas. Awake, it wanders.
 Intervals are taken as logarithms, so that every measure of variation is relative to the rate.
@@ -16,15 +16,32 @@ from streamd.methods.dvv import curve
 from streamd.methods.kernels import Floats, kernel
 
 DVV_COUNT = 3
-LEVEL_COUNT, PATTERN_COUNT = 8, 19 + 2 * hrv_spectrum.REGULARITY_COUNT + hrv_spectrum.SPECTRAL_COUNT + DVV_COUNT
+# RSA is respiratory sinus arrhythmia, the breath's imprint on the intervals.
+LEVEL_NAMES = (
+    *("interval_mean", "interval_low_decile", "interval_high_decile", "interval_peak_1min"),
+    *("rsa_pace", "sdnn", "successive_difference", "rsa_depth"),
+)
+_SWING_NAMES = ("skewness", "slope_skewness", "deviation_vs_rsa", "acceleration_vs_rsa", "deceleration_vs_rsa")
+PATTERN_NAMES = (
+    *("sdnn_vs_rsa", "slowest_1min", "fastest_1min", "slowest_4min", "fastest_4min", "latest_8s"),
+    *("interval_autocorrelation", "difference_autocorrelation", "difference_skewness"),
+    *(f"{name}_{span}" for span in ("1min", "3min") for name in _SWING_NAMES),
+    *(f"{name}_{span}" for span in ("30s", "2min") for name in hrv_spectrum.REGULARITY_NAMES),
+    *hrv_spectrum.SPECTRAL_NAMES,
+    *(f"dvv_{point}" for point in range(DVV_COUNT)),
+)
+LEVEL_COUNT, PATTERN_COUNT = len(LEVEL_NAMES), len(PATTERN_NAMES)
 LEAST_SPREADS = np.repeat([0.02, 0.1], 4)
 """For each level, a change that is small for anyone: four are heart rates, and the others vary more."""
 
+# The limits and thresholds of this module were chosen by eye on MIT-BIH Polysomnographic.
 _EPOCH = 30
 _SHORTEST, _LONGEST = 0.27, 2.2
 _LEAST_BEATS, _LEAST_SHARE, _LEAST_SECONDS = 10, 0.7, 15.0
 # Sinus rhythm does not change by this much from one beat to the next. Noise and fibrillation do.
 _ERRATIC = 0.15
+# An ectopic beat's interval against the one before, and its compensatory pause against that.
+_EARLY, _LATE = 0.83, 1.3
 # Variation below this is the rounding of the device's clock.
 _RESOLUTION = 0.002
 _DVV_BEATS = 120
@@ -36,6 +53,8 @@ class EpochFeatures(NamedTuple):
     """These differ more between people than between states, and mean something only beside the wearer's own."""
     patterns: Floats
     """These hold for anyone. They end with the DVV curve, and are NaN where the past is still too short."""
+    series: Floats
+    """The logarithms of the sound intervals, on the grid of `hrv_spectrum`."""
 
 
 class _Moments(NamedTuple):
@@ -69,7 +88,7 @@ def describe(intervals: Floats, fresh: int) -> EpochFeatures | None:
 def _log_without_ectopy(intervals: Floats) -> Floats:
     """An ectopic beat comes early and the next one late, which leaves their mean close to the sinus interval."""
     mended = np.maximum(intervals, _RESOLUTION)
-    for early in 1 + ((mended[1:-1] < 0.83 * mended[:-2]) & (mended[2:] > 1.3 * mended[1:-1])).nonzero()[0]:
+    for early in 1 + ((mended[1:-1] < _EARLY * mended[:-2]) & (mended[2:] > _LATE * mended[1:-1])).nonzero()[0]:
         mended[early] = mended[early + 1] = (mended[early] + mended[early + 1]) / 2
     return np.log(mended)
 
@@ -124,7 +143,7 @@ def _describe_sound(times: Floats, logs: Floats, epoch: Floats) -> EpochFeatures
         *spectral,
         *(curve(logs[-_DVV_BEATS:], 3, 2.0, 5)[1:-1] if len(logs) > _DVV_BEATS // 2 else [np.nan] * DVV_COUNT),
     ]
-    return EpochFeatures(np.array(levels), np.array(patterns))
+    return EpochFeatures(np.array(levels), np.array(patterns), series)
 
 
 def _swings(series: Floats, unit: float) -> list[float]:

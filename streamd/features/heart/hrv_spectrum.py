@@ -1,4 +1,4 @@
-"""The waves in the heart rate: the breath's imprint, and the slow cycles of blood pressure and of apnoeas."""
+"""The waves in the heart rate: respiratory sinus arrhythmia (RSA), and the cycles of blood pressure and apnoeas."""
 
 import cmath
 import math
@@ -25,12 +25,19 @@ def _bands(*edges: float) -> Floats:
     return np.asarray(np.digitize(_HERTZ, edges) == np.arange(1, len(edges))[:, None], np.float64)
 
 
-_FAST_BANDS, _SLOW_BANDS = _bands(0.015, 0.05, 0.1, 0.16, 0.26, 0.45), _bands(0.0, 0.012, 0.025, 0.05, 0.12, 0.5)
+# In Hz. They divide the Task Force's VLF, LF and HF bands, so that apnoeas and slow breathing each get their own.
+_FAST_EDGES, _SLOW_EDGES = (0.015, 0.05, 0.1, 0.16, 0.26, 0.45), (0.0, 0.012, 0.025, 0.05, 0.12, 0.5)
+_FAST_BANDS, _SLOW_BANDS = _bands(*_FAST_EDGES), _bands(*_SLOW_EDGES)
 # The spectra are of the slopes over the first of these seconds, and of the rate itself over the other two.
 _SECONDS = (64, SPAN // 2, SPAN)
 _BANDS = np.array([_FAST_BANDS, _SLOW_BANDS, _SLOW_BANDS])
 
-REGULARITY_COUNT, SPECTRAL_COUNT = 5, 19
+REGULARITY_NAMES = ("rsa_depth_variation", "rsa_jitter", "rsa_coherence_4s", "rsa_coherence_8s", "rsa_depth_with_rate")
+_SLOW_NAMES = (*(f"power_to_{edge}hz" for edge in _SLOW_EDGES[1:]), "cycle_peak", "cycle_trough")
+SPECTRAL_NAMES = (
+    *(f"slope_power_to_{edge}hz" for edge in _FAST_EDGES[1:]),
+    *(f"{name}_{seconds}s" for seconds in _SECONDS[1:] for name in _SLOW_NAMES),
+)
 
 
 def analyse(series: Floats) -> tuple[Complexes, list[float]]:

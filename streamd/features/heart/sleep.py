@@ -1,4 +1,4 @@
-"""Sleep features of the heartbeats, from an ECG or from the intervals that a chest strap sends."""
+"""Version 1 of the heart's sleep features, kept for the models that were fitted on it. Version 2 is in epochs.py."""
 
 import math
 
@@ -51,7 +51,7 @@ class HeartSleepFeatures(Extractor):
         self._fresh = 0
         if described is None:
             return np.full(SIZE, np.nan)
-        levels, patterns = described
+        levels, patterns, _ = described
         departures = levels - self._long.update(levels)
         scores = np.tanh(departures / (1.5 * (self._spread.update(np.abs(departures)) + epoch.LEAST_SPREADS)))
         now = np.concatenate((levels - self._short.update(levels), scores, np.abs(scores), patterns))
@@ -59,6 +59,11 @@ class HeartSleepFeatures(Extractor):
         newness = math.exp(-self._epochs / _SETTLING)
         self._epochs += 1
         return np.concatenate((now, self._lately.update(now), [newness]))
+
+    def feature_names(self) -> list[str]:
+        views = ("vs_10min", "score", "score_size")
+        now = [*(f"{name}_{view}" for view in views for name in epoch.LEVEL_NAMES), *epoch.PATTERN_NAMES]
+        return [*now, *(f"{name}_lately" for name in now), "newness"]
 
     def interrupt(self) -> None:
         if self._detector is not None:
