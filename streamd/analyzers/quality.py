@@ -11,12 +11,21 @@ from streamd.state import Stateful
 
 GOOD = "good"
 
+# These limits were set by judgement, those for noise with daytime EEG in view. None was fitted.
 _BLOCK = 5.0
 _MOST_MISSING = 0.2
 _MOST_CLIPPED = 0.25
 _FLAT_SECONDS, _FLAT_SAMPLES = 2.5, 20
 _FEWEST_SAMPLES = 60
 _SLOWEST_FOR_NOISE = 50.0
+# Seconds: heart rates of 300 and 20 a minute.
+_SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.2, 3.0
+# The correlation of a sample with the next, below which a block is worth testing for white noise.
+_LEAST_SMOOTHNESS = 0.6
+# Hz. The rhythms of the heart, of breathing and of the sleeping brain have most of their power below it.
+_TOP_OF_BODY_BAND = 15
+# How many times the noise floor the body's band, or else its slow waves, must hold.
+_BODY_OVER_FLOOR, _SLOW_WAVES_OVER_FLOOR = 2, 2.5
 # Stretches of bad signal are kept for as long as a window or a replay can reach back.
 _MAX_STRETCHES = 64
 
@@ -92,7 +101,8 @@ class Quality(Stateful):
         if longest >= self._flat_run or (not self._varied and run > 3):
             return ("clipped" if self._is_rail(stuck_at) else "flat"), True
         if self._rate is None:
-            return ("noisy" if np.mean((values < 0.2) | (values > 3.0)) > 0.5 else GOOD), False
+            impossible = (values < _SHORTEST_INTERVAL) | (values > _LONGEST_INTERVAL)
+            return ("noisy" if impossible.mean() > 0.5 else GOOD), False
         if len(values) < _FEWEST_SAMPLES:
             self._recent.push(values)
             values = self._recent.values
@@ -100,7 +110,7 @@ class Quality(Stateful):
         if at_rails > _MOST_CLIPPED * max(len(values), _FEWEST_SAMPLES):
             self._rails = [low, high]
             return "clipped", False
-        rough = smoothness < 0.6 and not broadband and self._rate >= _SLOWEST_FOR_NOISE
+        rough = smoothness < _LEAST_SMOOTHNESS and not broadband and self._rate >= _SLOWEST_FOR_NOISE
         white = rough and _is_white(values, self._rate)
         # The EEG of someone active is rough with muscle, and white for a block or two now and then.
         excused = self._excuses > 0
@@ -123,11 +133,11 @@ class Quality(Stateful):
 def _is_white(values: Floats, rate: float) -> bool:
     """Whether the band where the body's rhythms live holds no more than the noise floor does."""
     power, body = _spectrum(values, rate)
-    if body.mean() >= 2 * _floor(power):
+    if body.mean() >= _BODY_OVER_FLOOR * _floor(power):
         return False
     # Under muscle, only the slow waves (to 3 Hz) still show. Without a taper their few bins vary less.
     power = np.abs(np.fft.rfft(values)) ** 2
-    return bool(power[1:15].mean() < 2.5 * _floor(power))
+    return bool(power[1:15].mean() < _SLOW_WAVES_OVER_FLOOR * _floor(power))
 
 
 def _is_hum(values: Floats, rate: float) -> bool:
@@ -135,19 +145,19 @@ def _is_hum(values: Floats, rate: float) -> bool:
     if rate < 100:
         return False
     # Hum differs more across half of its period than across a whole one, and the body's signals do not.
-    lag = max(1, round(rate / 110))
+    lag = max(1, round(rate / 110))  # Half a period, between those of 50 and 60 Hz.
     half, whole = values[lag:] - values[:-lag], values[2 * lag :] - values[: -2 * lag]
     if half @ half < 1.2 * (whole @ whole):
         return False
     power, body = _spectrum(values, rate)
-    drowned = body.mean() < 2 * _floor(power) or body.sum() < 1e-4 * power.sum()
+    drowned = body.mean() < _BODY_OVER_FLOOR * _floor(power) or body.sum() < 1e-4 * power.sum()
     return bool(drowned and power.max() > power.sum() / 5)
 
 
 def _spectrum(values: Floats, rate: float) -> tuple[Floats, Floats]:
-    """The power at each frequency, and the part of it below 15 Hz."""
+    """The power at each frequency, and the body's band of it."""
     power = np.abs(np.fft.rfft((values - values.mean()) * np.hanning(len(values)))) ** 2
-    return power, power[1 : round(15 * len(values) / rate)]
+    return power, power[1 : round(_TOP_OF_BODY_BAND * len(values) / rate)]
 
 
 def _floor(power: Floats) -> float:

@@ -9,6 +9,7 @@ from streamd.methods.regimes import Regimes
 from streamd.methods.resample import Resampler
 from streamd.methods.sliding_window import SlidingWindow
 
+# Chosen by trial, with the constants of methods/regimes.py.
 _SEGMENTS = (16, 32, 128)
 _HOPS = 6
 _LEAST_HOP_SAMPLES = 80
@@ -18,10 +19,7 @@ _HISTOGRAM_WEIGHT, _DVV_WEIGHT = 2 / len(_SEGMENTS), 0.4
 
 
 class RegimeAnalyzer(Analyzer):
-    """Numbers the regimes that a channel dwells in.
-
-    Speaks first, at each change, and again after a gap or bad quality.
-    """
+    """Numbers the regimes that a channel dwells in. It decides at first, at a change, and after bad signal."""
 
     kind = "regime"
     expires = False

@@ -57,6 +57,11 @@ class BowFeatures(Extractor):
     def vector(self) -> Floats:
         return np.concatenate(self.blocks())
 
+    def feature_names(self) -> list[str]:
+        parts = [f"segment_{segment}_word" for segment, _ in self._settings.scales]
+        parts += ["log_band_power", "band_power_step", "skewness_or_kurtosis"]
+        return [f"{part}_{at}" for part, block in zip(parts, self.blocks(), strict=False) for at in range(len(block))]
+
     def blocks(self) -> list[Floats]:
         """The vector in its parts: a histogram for each scale, then the summaries. NaN until a segment is complete."""
         settings = self._settings

@@ -33,6 +33,9 @@ class DvvFeatures(Extractor):
     def vector(self) -> Floats:
         return curve(self._recent.values if self._recent.full else np.zeros(WINDOW))
 
+    def feature_names(self) -> list[str]:
+        return [f"dvv_radius_{number}" for number in range(len(self.vector()))]
+
     def interrupt(self) -> None:
         self._resampler.reset()
         self._recent.reset()

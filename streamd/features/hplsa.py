@@ -49,6 +49,10 @@ class WordCounts(Extractor):
         counts = np.concatenate([histogram.counts for histogram in self._histograms], dtype=np.float64)
         return counts if counts.any() else np.full(len(counts), np.nan)
 
+    def feature_names(self) -> list[str]:
+        words = range(len(self._histograms[0].counts))
+        return [f"channel_{number}_word_{at}" for number in range(len(self._histograms)) for at in words]
+
     def interrupt(self) -> None:
         for resampler, histogram in zip(self._resamplers, self._histograms, strict=True):
             resampler.reset()

@@ -50,6 +50,13 @@ class TrendFeatures(Extractor):
             vector = np.concatenate([tfsa.histogram(symbols) for symbols in found]) / len(found)
         return vector if any(map(len, found)) else np.full(len(vector), np.nan)
 
+    def feature_names(self) -> list[str]:
+        if count := self._settings.symbols:
+            fields = ("trend", "slope", "end_value")
+            return ["samples", "symbols", *(f"symbol_{at}_{name}" for at in range(count) for name in fields)]
+        bins = len(self.vector()) // len(self._settings.fit)
+        return [f"fit_{fit}_symbol_bin_{at}" for fit in self._settings.fit for at in range(bins)]
+
     def interrupt(self) -> None:
         self._resampler.reset()
         self._recent.reset()

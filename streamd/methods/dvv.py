@@ -13,6 +13,7 @@ from streamd.methods.sliding_window import SlidingWindow
 from streamd.state import State, Stateful
 
 SMALLEST_SET = 30
+"""Delay vectors that a neighbourhood needs for its variance to count, as in the paper."""
 MAX_WINDOW = 10_000
 """The distances take 8 × window² bytes."""
 

@@ -10,6 +10,7 @@ from streamd.methods import dvv
 from streamd.methods.kernels import Floats
 
 WINDOW = 400
+"""Samples, as in the DVV paper."""
 SURROGATES = 19
 """The fewest with which a rank test can reject at `LEVEL`."""
 LEVEL = 0.05

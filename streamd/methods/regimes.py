@@ -8,6 +8,7 @@ from streamd.methods.kernels import Floats
 from streamd.methods.sliding_window import SlidingWindow
 from streamd.state import Stateful
 
+# These were chosen by trial on Bonn B, C and D, CPSC 2021, sleep EEG and simulations.
 # A regime reaches this many times the usual squared distance of its own windows, within these bounds.
 _SPREADS = 3.0
 _LEAST_REACH, _MOST_REACH = 0.3, 0.8
