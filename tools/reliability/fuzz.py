@@ -99,7 +99,42 @@ def payloads() -> Target:
     return check, [bytes([number]) + body for number, body in enumerate(bodies)]
 
 
-TARGETS: dict[str, Callable[[], Target]] = {"packets": packets, "payloads": payloads}
+def tables() -> Target:
+    """A text file, opened and read to its end."""
+    import logging
+
+    import scipy.ndimage  # noqa: F401  Its import would otherwise count as the first input's time.
+
+    from streamd.errors import StreamdError
+    from streamd.recordings.reading import open_recording
+
+    logging.disable()
+    path = Path(tempfile.mkdtemp(prefix="streamd-fuzz-")) / "table.csv"
+
+    def check(data: bytes) -> None:
+        path.write_bytes(data)
+        try:
+            for track in open_recording(path, rate=None if len(data) % 4 else 250).tracks:
+                assert 0 <= track.duration < float("inf")
+                assert sum(len(chunk.samples) for chunk in track.chunks(10)) == track.instants
+        except StreamdError as refusal:
+            assert 0 < len(str(refusal).encode()) < 5000
+
+    examples = [
+        ("time,ecg,hr,rr,marker", lambda n: f"{n / 130:.4f},{n * n % 7}.5" + ",61,800" * (n % 9 == 2)),
+        ("sep=;\nZeit;EKG;Status;\nms;mV;no_units;", lambda n: f"{4 * n};{n * n % 7},25;128;"),
+        ("TimeStamp,RAW_TP9,Elements", lambda n: f"2030-01-02 03:04:05.{4 * n:03}," + ("8.5" if n % 9 else ",blink")),
+        ("timestamp\tecg [uV]", lambda n: f"{1_900_000_000_000 + (n // 4 + n // 20) * 32}\t{n * n % 7}"),
+        ("title:a, sampling:128, labels:COUNTER AF3 T7", lambda n: f"{n % 16},{n * n % 7},4" + ",1,2" * (n % 5 == 0)),
+        ('機器,"Watch6,1"\nサンプルレート,512ヘルツ\n単位,µV', lambda n: f"{n * n % 7},125"),
+        ("Date,Time,Heart Rate (bpm)", lambda n: f"13/02/2030,11:{n:02}:{n * n % 60:02} PM,6{n % 7}"),
+        ("# time_s rr_ms", lambda n: f"{0.8 * n:.1f} 80{n % 7}"),
+        ("1900000000.0\n64.0", lambda n: f"{n * n % 7}"),
+    ]
+    return check, ["\n".join([above, *map(row, range(40))]).encode() for above, row in examples]
+
+
+TARGETS: dict[str, Callable[[], Target]] = {"packets": packets, "payloads": payloads, "tables": tables}
 
 
 def main() -> None:
