@@ -114,6 +114,11 @@ def is_closed_pipe(error: OSError) -> bool:
     return on_windows or error.errno == errno.EPIPE
 
 
+def discard_output() -> None:
+    """Send standard output nowhere from now on, what is still in its buffer included."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def home_folder(environment: Mapping[str, str]) -> str | None:
     """The user's folder, looked for in the order in which liblsl does."""
     by_parts = environment.get("HOMEDRIVE", "") + environment.get("HOMEPATH", "")

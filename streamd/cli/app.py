@@ -2,7 +2,6 @@
 
 import errno
 import io
-import os
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -64,12 +63,11 @@ def main() -> None:
         print(f"streamd: {error}", file=sys.stderr)
         sys.exit(2)
     except OSError as error:
-        from streamd.system import is_closed_pipe
+        from streamd.system import discard_output, is_closed_pipe
 
         if not (is_closed_pipe(error) or error.errno in (errno.ENOSPC, errno.EDQUOT)):
             raise
-        # Keep the interpreter's last flush quiet.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_output()  # Keeps the interpreter's last flush quiet.
         if not is_closed_pipe(error):  # A reader may leave, as `head` does.
             print(f"streamd: Cannot write the output: {error.strerror}. Make room for it.", file=sys.stderr)
             sys.exit(2)

@@ -1,5 +1,6 @@
 """Drives a Monitor from recordings, at full speed and shedding nothing."""
 
+import logging
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -18,11 +19,14 @@ from streamd.monitor.settings import Settings
 from streamd.recordings.reading import interleave
 from streamd.recordings.recording import Recording
 from streamd.reports.analysis import write_report
-from streamd.reports.digest import digest
+from streamd.reports.digest import digest, too_short
 from streamd.reports.event_table import event_table
 from streamd.reports.night import Night
 from streamd.reports.page import check_report_path, check_writable
+from streamd.system import discard_output, is_closed_pipe
 from streamd.terminal import printable
+
+log = logging.getLogger(__name__)
 
 # Well within an epoch, so that the fused mode hears from every stream in time.
 _CHUNK_SECONDS = 10.0
@@ -34,6 +38,7 @@ def analyze(
     """Print each recording's events or its summary, and write the report and the table where they are wanted."""
     _check_outputs(recordings, settings, report, table)
     nights: list[tuple[Night, list[Event]]] = []
+    show = _print_while_read if report or table else print
     with ExitStack() as stack:
         tabulate = stack.enter_context(event_table(table)) if table else None
         for recording in recordings:
@@ -41,7 +46,7 @@ def analyze(
             for event in _with_progress(recording, settings):
                 night.add(event)
                 if as_json:
-                    print(event.to_json())
+                    show(event.to_json())
                 if tabulate:
                     tabulate(event)
                 if report and event.kind in PLOTTED_KINDS:
@@ -49,7 +54,9 @@ def analyze(
                 elif report:
                     last[event.stream] = event
             if not as_json:
-                print("\n" * bool(nights) + digest(night), flush=True)
+                show("\n" * bool(nights) + digest(night), flush=True)
+            elif shortness := too_short(night):
+                log.warning("%s: %s", night.name, shortness)
             nights.append((night, [*plotted, *last.values()] if plotted else []))
     if report:
         write_report(report, nights)
@@ -66,6 +73,16 @@ def recording_events(recording: Recording, settings: Settings, advance: Callable
         if not left[chunk.stream.name]:
             yield from monitor.flush(chunk.stream)
     yield from monitor.flush()
+
+
+def _print_while_read(text: str, *, flush: bool = False) -> None:
+    """A reader may leave early, as `head` does, and the files that were asked for must still be written."""
+    try:
+        print(text, flush=flush)
+    except OSError as error:
+        if not is_closed_pipe(error):
+            raise
+        discard_output()
 
 
 def _check_outputs(

@@ -8,10 +8,18 @@ from streamd.reports.night import Night
 from streamd.terminal import printable
 
 _MOST_ROWS, _MOST_NOTICES = 16, 5
+_FIRST_DECISION_SECONDS = 30
 
 
 def digest(night: Night) -> str:
     return "\n".join(map(printable, _lines(night)))
+
+
+def too_short(night: Night) -> str | None:
+    """What to say of a recording that ended before anything was decided but its signals' types."""
+    if night.duration >= _FIRST_DECISION_SECONDS or night.series(*SUMMED_KINDS):
+        return None
+    return f"The recording is too short: sleep and rhythm need {_FIRST_DECISION_SECONDS} s, and a signal type 10 s."
 
 
 def _lines(night: Night) -> Iterator[str]:
@@ -27,7 +35,9 @@ def _lines(night: Night) -> Iterator[str]:
             yield f"  {caution}"
     decided = [one for one in night.series(*SUMMED_KINDS) if one.stream]
     yield from _columns([(night.label(s.stream, s.channel), wording.topic(s), wording.shares(s)) for s in decided])
-    if not decided and not night.series("signal_type"):
+    if shortness := too_short(night):
+        yield from _columns([(shortness,)])
+    elif not decided and not night.series("signal_type"):
         yield from _columns([(wording.NOTHING_DECIDED,)])
     yield from _columns(wording.notices(night), _MOST_NOTICES)
     optional = "".join(f", {night.counts[kind]:,} of them {kind}" for kind in OPTIONAL_KINDS if night.counts[kind])

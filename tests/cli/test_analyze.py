@@ -44,6 +44,28 @@ def test_people_get_a_short_summary_a_page_and_a_table(night, tmp_path):
     assert f"{len(table.read_text().splitlines()) - 1} events" in shown
 
 
+@pytest.mark.parametrize("options", [["--json", "--emit", "features"], []])
+def test_files_are_written_though_the_reader_of_the_output_leaves(night, tmp_path, options):
+    whole, table, page = tmp_path / "whole.csv", tmp_path / "events.csv", tmp_path / "night.html"
+    command("analyze", night, night, *options, "--csv", whole)
+    reader, writer = os.pipe()
+    os.close(reader)
+    arguments = [*STREAMD, "analyze", night, night, *options, "--csv", table, *([] if options else ["--report", page])]
+    done = subprocess.run(arguments, stdout=writer, stderr=subprocess.PIPE, text=True)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert table.read_text() == whole.read_text()
+    assert options or "night.edf" in page.read_text()
+
+
+@pytest.mark.parametrize(("seconds", "is_short"), [(3, True), (20, True), (31, False)])
+def test_a_recording_that_is_too_short_says_so(tmp_path, seconds, is_short):
+    path = tmp_path / "chest.edf"
+    edfio.Edf([edfio.EdfSignal(ecg(seconds), ECG_RATE, label="ECG")]).write(path)
+    assert ("too short" in command("analyze", path).stdout) == is_short
+    assert ("too short" in command("analyze", path, "--json").stderr) == is_short
+
+
 def test_an_input_is_never_overwritten(night):
     before = night.read_bytes()
     assert "already an input" in streamd("analyze", night, "--csv", night, status=2).stderr
