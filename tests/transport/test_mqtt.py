@@ -8,7 +8,7 @@ import subprocess
 import paho.mqtt.client as paho
 import pytest
 from support.brokers import Iotcore
-from support.proxies import CONNACK, Proxy, reason_string
+from support.proxies import CONNACK, PINGREQ, Proxy, reason_string
 from support.waiting import wait_until
 
 from streamd.transport.broker import Broker
@@ -195,3 +195,20 @@ def test_a_message_of_exactly_the_brokers_packet_limit_is_sent_and_a_longer_one_
         sizes = []
         asyncio.run(run_connected(Broker(url=proxy.url), Session(), work))
     assert max(sizes) == 200
+
+
+def test_the_brokers_keep_alive_replaces_ours(mosquitto, monkeypatch):
+    monkeypatch.setattr("streamd.transport.mqtt._KEEPALIVE", 3600)
+    kinds = []
+
+    def impose_one_second(link, kind, _body):
+        if kind == CONNACK:
+            link.answer(CONNACK << 4, b"\x00\x00\x03\x13\x00\x01")
+        return kind == CONNACK
+
+    async def idle(_connection):
+        await asyncio.to_thread(wait_until, lambda: PINGREQ in kinds)
+
+    with Proxy(mosquitto, lambda _, kind, __: kinds.append(kind), impose_one_second) as proxy:
+        asyncio.run(run_connected(Broker(url=proxy.url), Session(), idle))
+    assert kinds[1] == PINGREQ
