@@ -6,10 +6,12 @@ from streamd.analyzers.base import Analyzer, Decision
 from streamd.events import UNKNOWN
 from streamd.features.context import ChannelContext
 from streamd.features.signal_type.b2sc import finer_label
-from streamd.features.signal_type.window import typing_window
+from streamd.features.signal_type.window import TypeWindow, typing_window
 from streamd.methods.kernels import Floats
 from streamd.models.model import Model
+from streamd.state import State
 
+# All the thresholds here were chosen by eye, on the recordings that docs/accuracy.md scores.
 RECHECK_SECONDS = 60.0
 # A new check counts for a quarter at most: one odd window changes nothing, and four clear ones name a new type.
 _MEMORY = 4
@@ -20,12 +22,35 @@ _SURE_LEAD = 0.6
 # A named type stands while it keeps this share, so that a close rival does not make it flicker.
 _LEAST_SHARE = 0.3
 
+# Electrodes that are being put on give noise, which can pass for anything but a clear heartbeat. So a type is
+# provisional for these seconds after a start or a gap, and for longer if no biosignal has shown yet.
+_PROVISIONAL, _PROVISIONAL_IF_OTHER = 120.0, 300.0
+_HEART_TYPES = ("ecg", "pulse")
+_CERTAIN = 0.99
+# What replaces a provisional type: one window of heartbeats with the first probability, or two of any with the second.
+_CLEAR_HEARTBEAT, _CLEAR = 0.95, 0.7
+_LONGEST_STREAK = 6
+
+# A declared type is contradicted once so many checks in a row have given it less than this probability.
+_PLAUSIBLE = 0.05
+_CHECKS_IF_HEART, _CHECKS, _CHECKS_IF_OTHER = 3, 6, 12
+# Declared and found. Frontal EEG is full of blinks, the EOG of still eyes is EEG, and a resting muscle gives noise.
+_LOOKALIKES = {("eeg", "eog"), ("eog", "eeg"), ("emg", "other")}
+
 
 class TypeAnalyzer(Analyzer):
-    """Averages the model's probabilities over the latest checks. Hops between checks give no decision."""
+    """Averages the model's probabilities over the latest checks.
+
+    It checks at every hop while the type is provisional or in doubt, and otherwise once a minute. A settled type is
+    reported once a minute.
+    """
 
     kind = "signal_type"
-    remembers = ("_extractor", "_evidence", "_checks", "_value", "_hops_to_check")
+    remembers = (
+        *("_extractor", "_evidence", "_checks", "_value", "_hops_to_check"),
+        *("_age", "latest", "_streak", "_was_clear", "_ruled_out", "_contradiction"),
+    )
+    state_version = 2
 
     def __init__(self, model: Model, rate: float, context: ChannelContext | None = None) -> None:
         self.hop, self.window, self.model_id = model.hop, typing_window(rate), model.id
@@ -36,39 +61,94 @@ class TypeAnalyzer(Analyzer):
         self._checks = 0
         self._value = UNKNOWN
         self._hops_to_check = 0
+        self._age = 0.0
+        self.latest = UNKNOWN
+        """The likeliest type of the latest window alone."""
+        self._streak, self._was_clear = 0, False
+        self._ruled_out: Floats = np.zeros(len(model.labels))  # For each label, the checks since it was plausible.
+        self._contradiction: str | None = None
+
+    @property
+    def streak_seconds(self) -> float:
+        """For how long the signal has looked like `latest`, up to a minute."""
+        return self._streak * self.hop
 
     def push(self, samples: Floats) -> None:
-        if self._windows_overlap or self._hops_to_check <= 1:
+        if self._windows_overlap or self._hops_to_check <= 1 or self._is_provisional():
             self._extractor.push(samples)
 
     def decide(self) -> list[Decision]:
+        provisional, routine = self._is_provisional(), self._hops_to_check == 1
+        self._age += self.hop
         self._hops_to_check -= 1
-        if self._hops_to_check > 0:
+        if self._hops_to_check > 0 and not provisional:
             return []
-        vector = self._extractor.vector()
+        vector, settled = None, True
+        if provisional or not (routine and self._is_same_heartbeat()):
+            vector, before = self._extractor.vector(), self._value
+            self._weigh(self._model.probabilities(vector[None])[0], provisional)
+            settled = self._checks == _MEMORY and self.latest == self._value
+            if self._value != before:
+                self._hops_to_check = 0
         self._drop_window()
-        probabilities = self._model.probabilities(vector[None])[0]
-        self._weigh(probabilities)
-        settled = self._checks == _MEMORY and self._model.labels[int(probabilities.argmax())] == self._value
+        if settled and self._hops_to_check > 0:
+            return []
         self._hops_to_check = round(RECHECK_SECONDS / self.hop) if settled else 0
         return [self._decision(vector)]
 
+    def compare_with(self, declared: str) -> bool:
+        """Call after each decision. Says, once, that the type found contradicts the declared one.
+
+        While the evidence for that is gathering, the type is checked at every hop.
+        """
+        if self._value == declared:
+            self._age, self._contradiction = _PROVISIONAL_IF_OTHER, None
+        if self._value in (declared, UNKNOWN, self._contradiction) or (declared, self._value) in _LOOKALIKES:
+            return False
+        needed = _CHECKS_IF_HEART if self._value in _HEART_TYPES else _CHECKS
+        needed = _CHECKS_IF_OTHER if self._value == "other" else needed
+        # A model cannot speak for or against a type that it was not taught, but its own answer still counts.
+        checks = self._by_label(self._ruled_out).get(declared, needed)
+        if checks >= needed:
+            self._contradiction = self._value
+        elif checks:
+            self._hops_to_check = 0
+        return checks >= needed
+
     def skip(self) -> None:
         self._drop_window()
-        self._hops_to_check = 0
+        self._hops_to_check = self._streak = 0
 
     def interrupt(self) -> None:
         self._extractor.interrupt()
-        self._hops_to_check = 0
+        self._hops_to_check = self._streak = 0
+        self._age = 0.0
         # The sensor may have been moved meanwhile, so the next check weighs as much as all the earlier ones.
         self._checks = min(self._checks, 1)
+
+    def migrate(self, state: State, version: int) -> State:
+        """Version 1 had no provisional types, and reported a contradiction as soon as it named a type."""
+        named = state["value"]
+        return self.state() | state | {"age": _PROVISIONAL_IF_OTHER, "latest": named, "contradiction": named}
+
+    def _is_provisional(self) -> bool:
+        if self._age >= (_PROVISIONAL_IF_OTHER if self._value in ("other", UNKNOWN) else _PROVISIONAL):
+            return False
+        return self._value not in _HEART_TYPES or self._evidence.max() < _CERTAIN
+
+    def _is_same_heartbeat(self) -> bool:
+        """No other signal resembles a clear heartbeat, so a quick comparison may stand in for the model."""
+        clear = self._value in _HEART_TYPES and self._evidence.max() >= _CLEAR_HEARTBEAT
+        return clear and isinstance(self._extractor, TypeWindow) and self._extractor.is_unchanged()
 
     def _drop_window(self) -> None:
         """Where the next hop brings a whole window, snapshots need hold no samples."""
         if not self._windows_overlap:
             self._extractor.interrupt()
 
-    def _weigh(self, probabilities: Floats) -> None:
+    def _weigh(self, probabilities: Floats, provisional: bool) -> None:
+        if self._follow(probabilities) and provisional and self.latest != self._value:
+            self._checks = 0
         self._checks = min(self._checks + 1, _MEMORY)
         # A window full of artefacts resembles no type clearly, and should do little against a settled one.
         weight = probabilities.max() if self._checks == _MEMORY else 1.0
@@ -77,17 +157,26 @@ class TypeAnalyzer(Analyzer):
         likeliest = self._model.labels[int(self._evidence.argmax())]
         if first - second >= (_FIRST_LEAD if self._checks == 1 else _LEAD):
             self._value = likeliest
-        elif likeliest != self._value and self._shares().get(self._value, 0) < _LEAST_SHARE:
+        elif likeliest != self._value and self._by_label(self._evidence).get(self._value, 0) < _LEAST_SHARE:
             self._value = UNKNOWN
         if first - second >= _SURE_LEAD:
             self._checks = _MEMORY
 
-    def _shares(self) -> dict[str, float]:
-        return dict(zip(self._model.labels, self._evidence.tolist(), strict=True))
+    def _follow(self, probabilities: Floats) -> bool:
+        """Notes what one window looks like, and says whether that is clear enough to replace a provisional type."""
+        likeliest, best = self._model.labels[int(probabilities.argmax())], float(probabilities.max())
+        self._streak = min(self._streak + 1, _LONGEST_STREAK) if likeliest == self.latest else 1
+        twice_clear = self._streak > 1 and self._was_clear and best >= _CLEAR
+        self.latest, self._was_clear = likeliest, best >= _CLEAR
+        self._ruled_out = (self._ruled_out + 1) * (probabilities < _PLAUSIBLE)
+        return twice_clear or (likeliest in _HEART_TYPES and best >= _CLEAR_HEARTBEAT)
 
-    def _decision(self, vector: Floats) -> Decision:
-        shares = self._shares()
+    def _by_label(self, values: Floats) -> dict[str, float]:
+        return dict(zip(self._model.labels, values.tolist(), strict=True))
+
+    def _decision(self, vector: Floats | None) -> Decision:
+        shares = self._by_label(self._evidence)
         detail: dict[str, object] = {"probabilities": {label: round(share, 4) for label, share in shares.items()}}
-        if finer := finer_label(self._model.features, vector, self._value):
+        if vector is not None and (finer := finer_label(self._model.features, vector, self._value)):
             detail["sublabel"] = finer
         return Decision(self._value, shares.get(self._value), detail)

@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass
 from typing import ClassVar
 
 from streamd.analyzers.quality import GOOD, Quality, block_seconds
-from streamd.analyzers.signal_type import RECHECK_SECONDS
+from streamd.analyzers.signal_type import RECHECK_SECONDS, TypeAnalyzer
 from streamd.events import UNKNOWN, Decision
 from streamd.kinds import FUSED_KINDS
 from streamd.monitor.analyzer_set import AnalyzerSet
@@ -140,25 +140,28 @@ class Pipeline(Stateful):
             for finding in self._judge_quality():
                 changed |= len(self.names) > self._selector.settings.sleep_channels
                 yield finding
-        newly_typed = set()
+        replays: dict[int | None, float] = {}
+        retyped = set()
         for key, runner in list(self._analyzers.runners.items()):
-            if runner.analyzer.kind != "signal_type" or runner.column is None or runner.schedule.due > offset:
+            if not isinstance(runner.analyzer, TypeAnalyzer) or runner.column is None or runner.schedule.due > offset:
                 continue
             before = self.type_of(runner.column)
             for finding in self._run(key):
                 yield finding
-                yield from self._note_type(finding, runner.column)
-            changed |= self.type_of(runner.column) != before
-            if before is None:
-                newly_typed.add(runner.column)
-        if changed:
-            self._reselect(offset, replayed=newly_typed)
+                yield from self._note_type(finding, runner.column, runner.analyzer)
+            if self.type_of(runner.column) != before:
+                replays[runner.column] = self._replay_start(offset, runner.analyzer.streak_seconds if before else None)
+                retyped |= {runner.column} if before else set()
+        if changed or replays:
+            self._reselect(offset, replays=replays)
             yield from self._take_waiting()
         # Analysers that replay held samples lag behind. They catch up hop by hop, since one may read another.
         while (due := self._next_hop(offset + 1)) <= offset:
             for key in list(self._analyzers.runners):
-                if self._analyzers.runners[key].schedule.due == due:
-                    yield from self._run(key)
+                if (runner := self._analyzers.runners[key]).schedule.due == due:
+                    # The time before a change of type has had its decisions: that replay only fills the windows.
+                    muted = due < offset and runner.column in retyped and runner.analyzer.expires
+                    yield from (found for found in self._run(key) if not muted or found.kind == "notice")
         if self._epochs.due <= offset:
             yield EpochEnd(self._epochs.step()[1])
         self._plan()
@@ -201,19 +204,21 @@ class Pipeline(Stateful):
         for decision in decisions:
             yield Finding(analyzer.kind, offset - decision.age, runner.column, decision, analyzer.model_id, lifetime)
 
-    def _note_type(self, finding: Finding, column: int) -> Iterator[Finding]:
+    def _note_type(self, finding: Finding, column: int, analyzer: TypeAnalyzer) -> Iterator[Finding]:
         found, declared = finding.decision.value, self._declared[column]
-        if finding.kind != "signal_type" or found in (UNKNOWN, self._identified[column]):
+        if finding.kind != "signal_type" or found == UNKNOWN:
             return
         self._identified[column] = found
-        if declared not in (None, found):
+        if declared and analyzer.compare_with(declared):
             message = f"It is declared as {declared} but looks like {found}. Check the sensor, or its name and type."
             yield _notice("type_mismatch", message, finding.offset, column, declared=declared, identified=found)
 
-    def _reselect(self, offset: float, sleeping: set[int] | None = None, replayed: set[int] | None = None) -> None:
+    def _reselect(
+        self, offset: float, sleeping: set[int] | None = None, replays: dict[int | None, float] | None = None
+    ) -> None:
         """Bring the running analysers in line with the channels' types and quality.
 
-        `sleeping` are the columns that sleep is judged from so far. New analysers of `replayed` get the held samples.
+        `sleeping` are the columns that sleep is judged from so far. `replays` has where new analysers begin, by column.
         """
         if sleeping is None:
             sleeping = self._analyzers.columns_of(FUSED_KINDS)
@@ -228,7 +233,7 @@ class Pipeline(Stateful):
         for runner in self._analyzers.update(
             (spec for spec in specs if not spec.refusal),
             [view.type for view in views],
-            lambda column: self._replay_start(offset) if column in (replayed or ()) else offset,
+            lambda column: (replays or {}).get(column, offset),
         ):
             analyzer, stopped = runner.analyzer, Decision(UNKNOWN, detail={"reason": "stopped"})
             self._waiting.append(Finding(analyzer.kind, offset, runner.column, stopped, analyzer.model_id, 0.0))
@@ -240,15 +245,19 @@ class Pipeline(Stateful):
     def _plan(self) -> None:
         self._due = min(self._blocks.due, self._epochs.due, self._next_hop(self._blocks.due))
 
-    def _replay_start(self, offset: float) -> float:
-        seconds = min(_LONGEST_REPLAY, _LARGEST_REPLAY / len(self.names) / (self._rate or 1.0))
-        return max(self._buffer.start, offset - seconds)
+    def _replay_start(self, offset: float, seconds: float | None = None) -> float:
+        most = min(_LONGEST_REPLAY, _LARGEST_REPLAY / len(self.names) / (self._rate or 1.0))
+        return max(self._buffer.start, offset - (most if seconds is None else min(most, seconds)))
 
     def _oldest_needed(self) -> float:
         positions = [self._blocks.position, *(runner.schedule.position for runner in self._analyzers.runners.values())]
         for runner in self._analyzers.runners.values():
-            if runner.analyzer.kind == "signal_type" and self.type_of(runner.column or 0) is None:
-                positions.append(self._replay_start(runner.schedule.position))
+            analyzer, column = runner.analyzer, runner.column or 0
+            if isinstance(analyzer, TypeAnalyzer) and not self._declared[column]:
+                if self._identified[column] is None:
+                    positions.append(self._replay_start(runner.schedule.position))
+                elif self._identified[column] != analyzer.latest:
+                    positions.append(self._replay_start(runner.schedule.position, analyzer.streak_seconds))
         return min(positions)
 
     def _take_waiting(self) -> list[Finding]:

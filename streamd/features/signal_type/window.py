@@ -74,6 +74,10 @@ class TypeWindow(Extractor):
     def vector(self) -> Floats:
         return self.describe(*standard_form(self._recent.values, self._rate))
 
+    def is_unchanged(self) -> bool:
+        """Whether the window is so like that of the last vector that another vector may be spared."""
+        return False
+
     @abstractmethod
     def describe(self, signal: Floats, rate: float) -> Floats:
         """The features of a window in standard form."""
