@@ -26,6 +26,7 @@ _EXTRACTORS = {
     "sleep-resp": "respiration.sleep:RespSleepFeatures",
     "b2sc": "signal_type.b2sc:TemplateVotes",
     "signal-type": "signal_type.descriptors:TypeFeatures",
+    "signal-type/2": "signal_type.descriptors:WidebandTypeFeatures",
     "tfsa": "tfsa:TrendFeatures",
     "hplsa": "hplsa:WordCounts",
 }

@@ -1,5 +1,6 @@
 """Blind biosignal classification: slices of a window vote for their nearest templates under DTW."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Annotated
 
@@ -52,31 +53,38 @@ class TemplateVotes(TypeWindow):
     def describe(self, signal: Floats, rate: float) -> Floats:
         return self._library.votes(signal)
 
+    def feature_names(self) -> Sequence[str]:
+        return self._library.names
+
 
 class Library:
+    """A model's templates, by size of slice."""
+
     def __init__(self, part: ComponentSpec) -> None:
         settings = part.parse(_Settings)
         self._width = len(settings.categories) + 1
+        voted_for = [f"{label}_{finer}" if finer else label for label, finer in settings.categories]
+        self.names = [f"votes_{name}" for name in (*voted_for, "unmatched")]
         thresholds = part.array("thresholds", len(settings.scales))
-        self._shelves = []
+        self._by_scale = []
         for number, (scale, threshold) in enumerate(zip(settings.scales, thresholds, strict=True)):
             templates = part.array(f"templates{number}", None, SLICE_POINTS)
             places = part.array(f"categories{number}", len(templates), dtype=np.int32)
             if len(templates) > MOST_TEMPLATES or places.min() < 0 or places.max() >= len(settings.categories):
                 raise part.damaged("has too many templates, or one of no known category")
             present, firsts = np.unique(np.sort(places), return_index=True)
-            self._shelves.append((scale, threshold, templates[np.argsort(places)], present, firsts))
+            self._by_scale.append((scale, threshold, templates[np.argsort(places)], present, firsts))
 
     def votes(self, signal: Floats) -> Floats:
         votes = np.zeros(self._width)
-        for scale, threshold, templates, present, firsts in self._shelves:
+        for scale, threshold, templates, present, firsts in self._by_scale:
             distances = np.minimum.reduceat(dtw.distances(scale.cut(signal), templates, scale.band), firsts, axis=1)
             nearest = distances.min(axis=1, keepdims=True)
             shares = ((nearest + 1e-6) / (distances + 1e-6)) ** _DECISIVENESS
             matched = nearest <= threshold
             votes[present] += (matched * shares / shares.sum(axis=1, keepdims=True)).mean(axis=0)
             votes[-1] += 1 - matched.mean()
-        return votes / len(self._shelves)
+        return votes / len(self._by_scale)
 
 
 # Thousands of streams share one copy of a model's templates.

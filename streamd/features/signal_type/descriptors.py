@@ -1,14 +1,19 @@
 """What tells one kind of signal from another: spectrum, spikiness, burstiness and periodicity."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import combinations, pairwise
 
 import numpy as np
 from scipy.fft import dct, idct, irfft, rfft
 
+from streamd.features.base import ComponentSpec, InputSpec
 from streamd.features.signal_type.b2sc import TemplateVotes
-from streamd.features.signal_type.window import POINTS, detrended
-from streamd.methods.kernels import Floats
+from streamd.features.signal_type.spectrum import SPECTRUM_NAMES, spectrum_features
+from streamd.features.signal_type.window import POINTS, detrended, standard_form
+from streamd.methods.kernels import Floats, kernel
 
+# Bands and views were chosen by eye, to part breathing, pulses, QRS complexes, brain rhythms and muscle.
 _BAND_EDGES_HZ = (0, 0.12, 0.22, 0.36, 0.62, 1.0, 1.6, 2.6, 4, 6, 8, 12, 16, 22, 29, 39)
 # Filtered views of the window, as (high-pass Hz, low-pass Hz), and then its slopes after these low-passes.
 _VIEWS_HZ = ((0.0, 40.0), (0.0, 0.8), (0.7, 3.5), (3.0, 10.0), (12.0, 40.0), (1.0, 40.0))
@@ -22,13 +27,89 @@ _ENVELOPE_STEP = 4
 _ENVELOPE_PAIRS = np.triu_indices(len(_VIEWS_HZ) + len(_SLOPES_HZ) - 2, 1)
 # Power below this share of the window's says more about the recorder than about the body.
 _FLOOR = 1e-6
+_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9, 0.98)
+_LINE_BANDS = ((0, 4), (4, 8), (8, 12), (12, 15))  # Places among the edges.
+
+# In points: from 10 ms to 0.8 s.
+_VARIOGRAM_LAGS = (1, 3, 9, 27, 81)
+# In the bundled model's training data, three in four pairs of windows of one ECG lie this near each other in every
+# figure of the variogram, and about one in five thousand pairs of an ECG and another type.
+_SAME_VARIOGRAM = 0.18
+_MOST_SPARED = 9
+
+
+def _shape_names() -> list[str]:
+    views = [f"{low:g}_{high:g}hz" for low, high in _VIEWS_HZ] + [f"slope_{top:g}hz" for top in _SLOPES_HZ]
+    envelopes = [f"envelope_{view}" for view in views[2:]]
+    of_views = ("skew", "abs_skew", "kurtosis", "quartile_range", "range", "asymmetry", "crossings")
+    of_views += ("loudest_block", "quietest_block", "usual_peak")
+    of_repeats = ("beat_repeat", "slow_repeat", "least_correlation", "period")
+    return [
+        *("detrended_power", "net_change"),
+        *(f"power_{low:g}_{high:g}hz" for low, high in pairwise(_BAND_EDGES_HZ)),
+        *(f"power_step_at_{edge:g}hz" for edge in _BAND_EDGES_HZ[1:-1]),
+        *(f"spectral_edge_{share:.0%}" for share in _QUANTILES),
+        "peak_frequency",
+        *(
+            f"{what}_{_BAND_EDGES_HZ[low]:g}_{_BAND_EDGES_HZ[high]:g}hz"
+            for low, high in _LINE_BANDS
+            for what in ("strongest_line", "flatness")
+        ),
+        *(f"{what}_{view}" for what in of_views for view in views),
+        *(f"{what}_{row}" for what in of_repeats for row in views[:4] + envelopes),
+        *(f"correlation_{one}_{other}" for one, other in combinations(envelopes, 2)),
+    ]
 
 
 class TypeFeatures(TemplateVotes):
-    """The templates' votes, then the shape features."""
+    """Version 1: the templates' votes, then the shape features."""
 
     def describe(self, signal: Floats, rate: float) -> Floats:
         return np.concatenate((super().describe(signal, rate), shape_features(signal, rate)))
+
+    def feature_names(self) -> Sequence[str]:
+        return [*super().feature_names(), *_shape_names()]
+
+
+class WidebandTypeFeatures(TypeFeatures):
+    """Version 2: those of version 1, then features of the whole spectrum. It can tell that a window has not changed."""
+
+    remembers = (*TypeFeatures.remembers, "_variogram", "_spared")
+
+    def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
+        super().__init__(part, given)
+        self._variogram: Floats | None = None
+        self._spared = 0
+        # A sublabel can change while the signal looks the same.
+        self._most_spared = 0 if any(finer for _, finer in part.settings["categories"]) else _MOST_SPARED
+
+    def describe(self, signal: Floats, rate: float) -> Floats:
+        self._variogram, self._spared = _variogram(signal), 0
+        return np.concatenate((super().describe(signal, rate), spectrum_features(self._recent.values, self._rate)))
+
+    def feature_names(self) -> Sequence[str]:
+        return [*super().feature_names(), *SPECTRUM_NAMES]
+
+    def is_unchanged(self) -> bool:
+        self._spared += 1
+        if self._variogram is None or self._spared > self._most_spared:
+            return False
+        signal, _ = standard_form(self._recent.values, self._rate)
+        return bool(np.abs(_variogram(signal) - self._variogram).max() < _SAME_VARIOGRAM)
+
+
+@kernel
+def _variogram(signal: Floats) -> Floats:
+    """For each lag, in logarithms: the mean size of the signal's steps over that of the lag before, and how spiky."""
+    figures, before = np.zeros(2 * len(_VARIOGRAM_LAGS)), 0.0
+    for place, lag in enumerate(_VARIOGRAM_LAGS):
+        steps = signal[lag:] - signal[:-lag]
+        steps -= steps.mean()
+        size = np.abs(steps).mean() + 1e-9
+        figures[2 * place] = np.log(size / before) if place else 0.0
+        figures[2 * place + 1] = np.log(steps.std() / size + 1e-9)
+        before = size
+    return figures
 
 
 def shape_features(signal: Floats, rate: float) -> Floats:
@@ -93,9 +174,9 @@ def _spectrum(residual: Floats, rate: float) -> Floats:
     cumulative = np.concatenate(([0], np.cumsum(power)))
     edges = np.searchsorted(hertz, _BAND_EDGES_HZ)
     bands = np.log10(np.diff(cumulative[edges]) + _FLOOR)
-    quantiles = np.interp((0.1, 0.25, 0.5, 0.75, 0.9, 0.98), cumulative[1:], hertz)
+    quantiles = np.interp(_QUANTILES, cumulative[1:], hertz)
     lines = []
-    for low, high in ((0, 4), (4, 8), (8, 12), (12, 15)):
+    for low, high in _LINE_BANDS:
         # A slow stream has nothing in the upper bands.
         band = power[min(edges[low], POINTS) : edges[high] + 1] + _FLOOR / 100
         band *= len(band) / band.sum()

@@ -1,4 +1,4 @@
-"""Our best signal typing: boosted trees and a network on shape features, fused with template votes."""
+"""Our best signal typing: boosted trees and a network on shape and spectrum, fused with template votes."""
 
 import math
 import zlib
@@ -12,6 +12,7 @@ import numpy as np
 from streamd.features.base import ComponentSpec
 from streamd.features.signal_type.b2sc import Scale
 from streamd.features.signal_type.descriptors import shape_features
+from streamd.features.signal_type.spectrum import spectrum_features
 from streamd.features.signal_type.window import standard_form
 from streamd.methods.kernels import Floats
 from streamd.models.classifiers.base import log_shares, softmax
@@ -27,7 +28,7 @@ from streamd.training.recipes.signal_type.b2sc import B2scSettings, TemplateReci
 from streamd.training.recipes.signal_type.simulated import SIMULATED, simulate
 
 _LIMITS = [
-    "Sees nothing above 39 Hz, so a faint, steady EMG can pass for noise.",
+    "A steady EMG that is sampled at 200 Hz or less is nearly white, and can pass for noise.",
     "Frontal EEG that is full of blinks can pass for EOG, and an EOG of still eyes for EEG.",
     "One slow breath in ten seconds looks much like skin conductance: such a channel takes several checks.",
 ]
@@ -37,7 +38,7 @@ class SignalTypeSettings(B2scSettings, frozen=True):
     templates: Annotated[int, msgspec.Meta(ge=1, le=100)] = 9
     copies: Annotated[int, msgspec.Meta(ge=0, le=100)] = 12
     """A row of n windows also gives this many varied copies, times √n."""
-    simulated: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.017
+    simulated: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.015
     """Windows from each simulator, as a share of the real ones and their copies."""
     vote_weight: Annotated[float, msgspec.Meta(ge=0, le=10)] = 0.3
     """The power of the votes in the product with the features' probabilities."""
@@ -50,7 +51,7 @@ class SignalType(TemplateRecipe[SignalTypeSettings]):
 
     def fit(self, examples: Sequence[Window]) -> Model:
         labels = type_labels(examples)
-        templates = self.templates("signal-type", examples)
+        templates = self.templates("signal-type/2", examples)
         counter = vote_counter(templates, labels)
         table = self._table(examples, labels)
 
@@ -89,7 +90,9 @@ class SignalType(TemplateRecipe[SignalTypeSettings]):
     def _table(self, examples: Sequence[Window], labels: tuple[str, ...]) -> FeatureTable:
         """The real windows, then their varied copies, then the simulated ones."""
         owners = list(examples)
-        vectors = [self.once((e, "shape"), partial(self._shape, e)) for e in track(examples, "features")]
+        vectors = [
+            self.once((e, "described"), partial(_described, e.samples, e.rate)) for e in track(examples, "features")
+        ]
         runs: dict[object, list[Window]] = {}
         for example in examples:
             runs.setdefault((example.row, example.channel), []).append(example)
@@ -108,9 +111,6 @@ class SignalType(TemplateRecipe[SignalTypeSettings]):
             units += [first_free_unit + n % 30 for n in range(count)]
         return FeatureTable(np.array(vectors), np.array(y), labels, np.ones(len(y)), np.array(units))
 
-    def _shape(self, example: Window) -> Floats:
-        return shape_features(*self.standard_form(example))
-
     def _copies(self, run: Sequence[Window]) -> list[Floats]:
         """`run` is the windows of one row and channel. A copy may straddle them."""
         first = run[0]
@@ -118,13 +118,16 @@ class SignalType(TemplateRecipe[SignalTypeSettings]):
         samples = samples[np.isfinite(samples)]
         random = self._random(f"{first.channel.path.name}/{first.channel.name}/{first.start}")
         count = round(self.settings.copies * math.sqrt(len(run)))
-        return [
-            shape_features(*standard_form(*variant(samples, first.rate, first.label, random))) for _ in range(count)
-        ]
+        return [_described(*variant(samples, first.rate, first.label, random)) for _ in range(count)]
 
     def _simulated(self, label: str, number: int) -> Floats:
-        return shape_features(*standard_form(*simulate(label, self._random(f"{label}/{number}"))))
+        return _described(*simulate(label, self._random(f"{label}/{number}")))
 
     def _random(self, purpose: str) -> np.random.Generator:
         """The same for a purpose in every fold and in any order."""
         return np.random.default_rng([self.settings.seed, zlib.crc32(purpose.encode(errors="replace"))])
+
+
+def _described(samples: Floats, rate: float) -> Floats:
+    """What follows the votes in the extractor's vector."""
+    return np.concatenate((shape_features(*standard_form(samples, rate)), spectrum_features(samples, rate)))

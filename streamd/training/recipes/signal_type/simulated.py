@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
-from scipy.fft import dct, idct
+from scipy.fft import dct, idct, prev_fast_len
+from scipy.signal import lfilter
 
 from streamd.features.signal_type.window import typing_window
 from streamd.methods.kernels import Floats
-from streamd.training.recipes.signal_type.augmentation import log_uniform
+from streamd.training.recipes.signal_type.augmentation import log_uniform, with_hum
 
 _Maker = Callable[[Floats, Generator], Floats]
 
@@ -18,7 +19,11 @@ def simulate(label: str, random: Generator) -> tuple[Floats, float]:
     makers = SIMULATED[label]
     maker, slowest, fastest = makers[random.integers(len(makers))]
     rate = log_uniform(random, slowest, fastest)
-    return maker(np.arange(round(typing_window(rate) * rate)) / rate, random), rate
+    seconds = typing_window(rate)
+    # Lengths with large prime factors are slow to transform.
+    count = prev_fast_len(round(seconds * rate), real=True)
+    times = np.arange(count) * seconds / count
+    return with_hum(maker(times, random), times, random), count / seconds
 
 
 def _shaped(times: Floats, signal: Floats, gain: Callable[[Floats], Floats]) -> Floats:
@@ -38,6 +43,31 @@ def _onsets(times: Floats, random: Generator, most: int) -> Floats:
 
 def _white_noise(times: Floats, random: Generator) -> Floats:
     return random.normal(size=len(times)) if random.random() < 0.7 else random.random(len(times))
+
+
+def _coloured_noise(times: Floats, random: Generator) -> Floats:
+    """A random walk, or noise whose power falls as some other power of frequency, perhaps level below a corner."""
+    if random.random() < 0.3:
+        steps = random.normal(size=len(times)) if random.random() < 0.8 else random.choice((-1.0, 1.0), len(times))
+        return np.cumsum(steps)
+    if random.random() < 0.25:
+        leak = 1 - log_uniform(random, 0.003, 0.5)
+        return np.asarray(lfilter([1], [1, -leak], random.normal(size=2 * len(times)))[len(times) :])
+    slope = 0.5 if random.random() < 0.3 else random.uniform(0.15, 1.5)
+    noise = _noise(times, random, lambda hertz: hertz**-slope)
+    return noise + random.normal(size=len(times)) * log_uniform(random, 0.002, 0.3) * (random.random() < 0.25)
+
+
+def _loose_electrode(times: Floats, random: Generator) -> Floats:
+    """Jolts of any size and sign, each of which rises quickly and dies away, on a wandering baseline."""
+    since = _onsets(times, random, int(log_uniform(random, 12, 60)))
+    rise = log_uniform(random, 0.015, 0.08) * random.lognormal(0, 0.4, (len(since), 1))
+    decay = log_uniform(random, 0.05, 0.6) * random.lognormal(0, 0.7, (len(since), 1))
+    jolts = (1 + np.tanh(since / rise)) * np.exp(-np.maximum(since, 0) / decay)
+    moved = (random.normal(random.uniform(0, 1), 1, len(since)) * random.lognormal(0, 0.5, len(since))) @ jolts
+    wander = _noise(times, random, lambda hertz: 1 / (1 + (hertz / 0.3) ** 2)) * log_uniform(random, 0.2, 3)
+    hiss = _noise(times, random, lambda hertz: hertz**-0.3) * log_uniform(random, 0.005, 0.08)
+    return np.asarray(moved / (moved.std() + 1e-9) + wander + hiss)
 
 
 def _slow_reading(times: Floats, random: Generator) -> Floats:
@@ -84,6 +114,47 @@ def _muscle(times: Floats, random: Generator) -> Floats:
     effort = 1 + bursts * log_uniform(random, 0.5, 40)
     rest = _noise(times, random, lambda hertz: 1 + random.uniform(0, 2) / hertz)
     return np.asarray(firing * effort + rest * log_uniform(random, 0.02, 0.3) * np.sqrt(effort.mean()))
+
+
+def _resting_muscle(times: Floats, random: Generator) -> Floats:
+    """Unfiltered: a faint, steady tone on a wandering baseline, with the amplifier's own noise."""
+    corner, top = log_uniform(random, 20, 70), log_uniform(random, 80, 300)
+    tone = _noise(times, random, lambda hertz: 1 / ((1 + (corner / hertz) ** 2) * np.hypot(1, (hertz / top) ** 2)))
+    tone *= np.exp(_noise(times, random, lambda hertz: (hertz < 0.7).astype(float)) * random.uniform(0, 0.4))
+    slope, breath = random.uniform(0.9, 1.8), np.sin(2 * np.pi * _breath_count(times, random, 0.15, 0.4))
+    wander = _noise(times, random, lambda hertz: hertz**-slope) + breath * random.uniform(0, 2) * (
+        random.random() < 0.4
+    )
+    hiss = _noise(times, random, lambda hertz: np.sqrt(1 + random.uniform(0, 15) / hertz))
+    return np.asarray(tone + wander * log_uniform(random, 0.3, 20) + hiss * log_uniform(random, 0.1, 1))
+
+
+def _armband(times: Floats, random: Generator) -> Floats:
+    """Eight bits of muscle, sampled too slowly for it: nearly white, and a step or two in size between gestures."""
+    corner, tilt = log_uniform(random, 8, 60), random.uniform(0, 0.4)
+    firing = _noise(times, random, lambda hertz: hertz ** (1 + tilt) / np.hypot(hertz, corner))
+    gestures = np.exp(-((_onsets(times, random, 4) / log_uniform(random, 0.3, 3)) ** 6)).max(axis=0)
+    effort = log_uniform(random, 0.5, 4) + gestures * log_uniform(random, 2, 60) * (random.random() < 0.7)
+    effort *= np.exp(_noise(times, random, lambda hertz: (hertz < 3).astype(float)) * random.uniform(0, 0.3))
+    hiss = random.normal(size=len(times)) * random.uniform(0.2, 0.8)
+    return np.asarray(np.clip(np.round(firing * effort + hiss + random.random()), -128, 127))
+
+
+def _pulse(times: Floats, random: Generator) -> Floats:
+    """An optical pulse at 40 to 180 beats a minute, now and then as irregular as in atrial fibrillation."""
+    usual, scatter = 60 / log_uniform(random, 40, 180), 0.2 if random.random() < 0.25 else 0.03
+    intervals = usual * random.lognormal(0, scatter, round(1.5 * times[-1] / usual) + 4)
+    since = (times - (np.cumsum(intervals)[:, None] - 3 * usual)) / np.sqrt(usual)
+    rise, fall, delay = random.uniform(0.07, 0.15), random.uniform(0.1, 0.35), random.uniform(0.22, 0.36)
+    waves = np.exp(-((since / np.where(since < 0, rise, fall)) ** 2))
+    waves += random.uniform(0, 0.6) * np.exp(-(((since - delay) / random.uniform(0.09, 0.2)) ** 2))
+    # A heart that has filled for longer gives a stronger beat.
+    beats = intervals @ waves
+    breath = np.sin(2 * np.pi * _breath_count(times, random, 0.15, 0.45))
+    beats *= (1 + random.uniform(0, 0.2) * breath) / beats.std()
+    wander = breath + _noise(times, random, lambda hertz: 1 / (1 + (hertz / 0.15) ** 2))
+    noise = random.normal(size=len(times)) * log_uniform(random, 0.002, 0.4)
+    return np.asarray(beats + wander * log_uniform(random, 0.05, 2) + noise)
 
 
 def _eyes(times: Floats, random: Generator) -> Floats:
@@ -133,13 +204,26 @@ SIMULATED: dict[str, list[tuple[_Maker, float, float]]] = {
         (_white_noise, 1, 1.3),
         (_white_noise, 1.3, 60),
         (_white_noise, 60, 500),
+        (_coloured_noise, 1, 20),
+        (_coloured_noise, 20, 90),
+        (_coloured_noise, 90, 270),
+        (_coloured_noise, 90, 270),
+        (_coloured_noise, 200, 512),
+        (_loose_electrode, 100, 400),
         (_slow_reading, 1, 10),
         (_slow_reading, 1, 250),
         (_skin_conductance, 2, 250),
         (_movement, 20, 120),
         (_test_tone, 100, 500),
     ],
-    "emg": [(_muscle, 100, 200), (_muscle, 200, 500)],
+    "emg": [
+        (_muscle, 100, 200),
+        (_muscle, 200, 500),
+        (_resting_muscle, 190, 512),
+        (_resting_muscle, 400, 512),
+        (_armband, 180, 260),
+    ],
+    "pulse": [(_pulse, 20, 270)],
     "eog": [(_eyes, 50, 120), (_eyes, 120, 250)],
     "resp": [(_slow_breathing, 2, 250), (_breath_at_the_nose, 10, 250)],
 }
