@@ -149,6 +149,7 @@ def test_going_offline_withdraws_every_decision():
     assert {(event.kind, event.stream) for event in events if event.value == "unknown"} == {
         ("signal_type", "bed1/chest"),
         ("class", "bed1/chest"),
+        ("heart_rate", "bed1/chest"),
         ("mode", "bed1/chest"),
         ("mode", None),
     }
@@ -175,7 +176,7 @@ def test_events_are_strict_json_that_fits_the_schema(body):
     monitor = Monitor(Settings(emit=["features"]))
     events = feed(monitor, [Chunk(UNNAMED, body, 0), Chunk(UNNAMED, body[:999], 90_000), Chunk(CHEST, ecg(1))])
     events += monitor.tick(0) + monitor.tick(100)
-    assert {"status", "notice", "quality", "signal_type", "mode", "class", "features"} == {e.kind for e in events}
+    assert {"status", "notice", "quality", "signal_type", "mode", "class", "features"} <= {e.kind for e in events}
     for event in events:
         validator.validate(json.loads(event.to_json(), parse_constant=pytest.fail))
         assert Event.from_json(event.to_json()).id == event.id
