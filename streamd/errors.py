@@ -18,6 +18,10 @@ class ConfigError(StreamdError):
     """The configuration is invalid, or cannot be applied on this machine."""
 
 
+class HistoryError(StreamdError):
+    """History cannot be read at present."""
+
+
 class LabelsError(StreamdError):
     """A labels file or hypnogram cannot be used."""
 

@@ -110,6 +110,8 @@ _TABLE = (
     Kind("regime", "Regime", "regime:RegimeAnalyzer", default=False, summed=True, plotted=True),
     Kind("nonlinearity", "Nonlinearity", "nonlinearity:NonlinearityAnalyzer", default=False, summed=True, plotted=True),
     Kind("trend", "Trend", "trend:TrendAnalyzer", default=False, retained=False, plotted=True),
+    # Not retained: its values share a topic, and an automation would act again each time that it subscribed.
+    Kind("episode", "Episode", values=("sleep", "af", "apnoea"), retained=False),
 )
 
 KINDS = {kind.name: kind for kind in _TABLE}

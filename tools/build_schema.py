@@ -16,6 +16,7 @@ def rules() -> list[dict]:
     found = [
         rule({"kind": {"const": "status"}, "value": {"const": "gap"}}, {"detail": {"required": ["samples"]}}),
         rule({"kind": {"const": "notice"}}, {"detail": {"required": ["message"]}}),
+        rule({"kind": {"const": "episode"}}, {"detail": {"required": ["state", "start"]}}),
     ]
     for kind in KINDS.values():
         is_kind = {"kind": {"const": kind.name}}

@@ -49,6 +49,7 @@ class StateFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.journal = path / "journal.sqlite"
+        self.history = path / "history.sqlite"
         self.snapshot = path / "snapshot"
         try:
             self._make_private()

@@ -11,6 +11,7 @@ import msgspec
 
 from streamd.config.keys import tidy
 from streamd.errors import ArgumentError, ConfigError
+from streamd.history.settings import HistorySettings
 from streamd.limits import MIB, Limits
 from streamd.models.catalogue import BUNDLED
 from streamd.monitor.settings import Settings
@@ -72,6 +73,7 @@ class Config(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     record: RecorderSettings | None = None
     analysis: Settings = Settings()
     http: HttpSettings = HttpSettings()
+    history: HistorySettings = HistorySettings()
     journal: JournalSettings = JournalSettings()
     limits: Limits = Limits()
     log: LogSettings = LogSettings()

@@ -22,6 +22,7 @@ from streamd.daemon.outputs import Outputs
 from streamd.daemon.receiver import Receiver
 from streamd.daemon.web_backend import WebBackend
 from streamd.events import Event
+from streamd.history.keeper import HistoryKeeper
 from streamd.journal.reader import JournalReader
 from streamd.sources.base import Source
 from streamd.web.access import Access
@@ -95,12 +96,14 @@ class Daemon:
         self._folder = folder
         sources = build_sources(config, self._folder)
         self.engine = stack.enter_context(closing(Engine(config, shard, self.metrics, folder)))
+        self.history = HistoryKeeper(folder.history if folder else None, self.engine.journal, config.history)
+        stack.callback(self.history.close)
         reader = JournalReader(self.engine.journal)
         self.engine.on_events = reader.announce
         self._outputs = Outputs(reader, self.metrics, self._on_event)
         self.receiver = Receiver(self.engine.inbox, self.metrics, self._outputs.recording.accept)
         self._inputs = Inputs(self.receiver)
-        self.view = WebBackend(self.engine, reader, self.receiver, self._outputs, self.metrics)
+        self.view = WebBackend(self.engine, reader, self.receiver, self._outputs, self.metrics, self.history)
         await self._serve_http()
         self._outputs.start(config)
         stack.push_async_callback(self._outputs.stop)
@@ -109,7 +112,7 @@ class Daemon:
         await self._apply(config, sources)
 
     async def _serve_http(self) -> None:
-        self._server = Server(self.config.http, self.view)
+        self._server = Server(self.config.http, self.view, self.history)
         host, port = await self._server.start()
         self._stack.push_async_callback(self._server.stop)
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
@@ -129,7 +132,7 @@ class Daemon:
             # Recovery can take a while, and neither a broker nor an outlet keeps samples for long.
             await self._outputs.recording.apply(self.config.record, self.config.limits)
             await self._inputs.apply(self.config, sources)
-            await asyncio.wrap_future(thread.submit(self.engine.recover))
+            await asyncio.wrap_future(thread.submit(self._recover))
         except BaseException:
             await self._inputs.stop()
             raise
@@ -137,8 +140,15 @@ class Daemon:
         self._analysing = asyncio.wrap_future(thread.submit(self.engine.run))
         self._stack.push_async_callback(stop)
 
+    def _recover(self) -> None:
+        self.engine.recover()
+        streams = self.engine.shard.streams()
+        ongoing = {(s["subject"], one["value"], one["start"]) for s in streams for one in s.get("episodes", ())}
+        self.metrics.subjects.episodes |= ongoing
+        self.history.start(ongoing)
+
     async def _apply(self, config: Config, sources: dict[str, Source]) -> None:
-        self.config = config
+        self.config, self.history.settings = config, config.history
         await self._outputs.apply(config, self._instance, continued=set(self.engine.statuses))
         await self._inputs.apply(config, sources)
         if not sources:

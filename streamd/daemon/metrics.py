@@ -29,6 +29,8 @@ class SubjectGauges(Collector):
         self._lock = threading.Lock()
         self._online: dict[str, int] = {}
         self._modes: dict[str, str] = {}
+        self.episodes: set[tuple[str, str, float]] = set()
+        """The subject, value and start of each that is ongoing."""
 
     def note_streams(self, statuses: Mapping[StreamKey, str]) -> None:
         online: dict[str, int] = {}
@@ -43,19 +45,26 @@ class SubjectGauges(Collector):
         if event.kind == "mode" and event.stream is None and event.subject in self._online:
             with self._lock:
                 self._modes[event.subject] = event.value
+        elif event.kind == "episode":
+            change = self.episodes.add if event.detail["state"] == "started" else self.episodes.discard
+            change((event.subject, event.value, event.detail["start"]))
 
     def collect(self) -> Iterable[GaugeMetricFamily]:
         online = GaugeMetricFamily("streamd_subject_streams_online", "A subject's live streams.", labels=["subject"])
         asleep = GaugeMetricFamily(
             "streamd_subject_asleep", "1 asleep, 0 awake; absent if unknown.", labels=["subject"]
         )
+        episode = GaugeMetricFamily("streamd_subject_episode", "1 while one lasts.", labels=["subject", "episode"])
+        ongoing = {(subject, value) for subject, value, _ in self.episodes.copy()}
         with self._lock:
             for subject, count in self._online.items():
                 online.add_metric([subject], count)
+                for value in KINDS["episode"].values or ():
+                    episode.add_metric([subject, value], int((subject, value) in ongoing))
             for subject, mode in self._modes.items():
                 if mode in ("sleep", "wake"):
                     asleep.add_metric([subject], int(mode == "sleep"))
-        return [family for family in (online, asleep) if family.samples]
+        return [family for family in (online, asleep, episode) if family.samples]
 
 
 class Metrics:

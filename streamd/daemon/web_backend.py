@@ -9,6 +9,7 @@ from streamd.daemon.engine import Engine
 from streamd.daemon.metrics import Metrics
 from streamd.daemon.outputs import Outputs
 from streamd.daemon.receiver import Receiver
+from streamd.history.keeper import HistoryKeeper
 from streamd.journal.reader import JournalReader
 from streamd.web.live.event_summaries import history
 from streamd.web.live.overview import SubjectOverview
@@ -25,7 +26,13 @@ class WebBackend:
     """Answers the HTTP routes from the engine, the journal and the metrics."""
 
     def __init__(
-        self, engine: Engine, reader: JournalReader, receiver: Receiver, outputs: Outputs, metrics: Metrics
+        self,
+        engine: Engine,
+        reader: JournalReader,
+        receiver: Receiver,
+        outputs: Outputs,
+        metrics: Metrics,
+        keeper: HistoryKeeper,
     ) -> None:
         self.stopping = False
         self._engine = engine
@@ -33,6 +40,7 @@ class WebBackend:
         self._receiver = receiver
         self._outputs = outputs
         self._metrics = metrics
+        self._history = keeper
         self._overview = SubjectOverview(reader, self._census)
         self._waveforms = WaveformStream(receiver.fanout)
         metrics.healthy.set_function(lambda: not self.problems())
@@ -40,7 +48,7 @@ class WebBackend:
     def problems(self) -> list[str]:
         engine = self._engine
         problems = [engine.journal.problem, engine.checkpoints.problem if engine.checkpoints else None]
-        problems.append(self._outputs.recording.problem)
+        problems += [self._history.problem, self._outputs.recording.problem]
         problems += dict.fromkeys(sink.problem for sink in self._outputs.sinks.values())
         if engine.warm and time.monotonic() - engine.advanced > STUCK_SECONDS:
             problems.append(f"Analysis has not advanced for {STUCK_SECONDS:g} s.")

@@ -31,6 +31,13 @@ def is_damage(error: sqlite3.Error) -> bool:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
+def set_aside(path: Path) -> None:
+    """Rename a damaged SQLite file and its side files."""
+    for suffix in ("", "-wal", "-shm"):
+        if (part := Path(f"{path}{suffix}")).exists():
+            part.replace(f"{path}.damaged{suffix}")
+
+
 class Database:
     """Rows of events, and named marks that are committed with them. Any thread may call it; no call takes long."""
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from streamd.errors import ConfigError
 from streamd.events import Event
-from streamd.journal.database import Database, is_damage
+from streamd.journal.database import Database, is_damage, set_aside
 
 log = logging.getLogger(__name__)
 
@@ -78,9 +78,7 @@ class Journal:
 
     def _start_afresh(self, cause: sqlite3.Error) -> Database:
         if self._path:
-            for suffix in ("", "-wal", "-shm"):
-                if (part := Path(f"{self._path}{suffix}")).exists():
-                    part.replace(f"{self._path}.damaged{suffix}")
+            set_aside(self._path)
             log.warning("The journal is damaged (%s). It is set aside as %s.damaged.", cause, self._path)
         return Database(self._path)
 

@@ -73,12 +73,12 @@ class Monitor:
         return subject.collect(processor, processor.lose(instants, now))
 
     def flush(self, stream: Stream | None = None) -> list[Event]:
-        """Say that one stream, or every stream, has ended: what waits for a late chunk is analysed now."""
+        """Say that one stream, or every stream, has ended: what waits for a late chunk is analysed; episodes end."""
         events = []
         for subject in self._subjects.values():
             for processor in subject.processors.values():
                 if stream is None or (stream.subject, stream.device) == _identity(processor):
-                    events += subject.collect(processor, processor.finish())
+                    events += subject.finish(processor)
         return events
 
     def subjects(self) -> list[str]:
@@ -125,8 +125,8 @@ class Monitor:
         warm_up([self._shared_selector, *self._personal_selectors.values()])
 
     def streams(self) -> list[dict[str, Any]]:
-        """Each stream's status, channels and latest events."""
-        return [processor.report() for processor in self._processors()]
+        """Each stream's status, channels and latest events, and its subject's `episodes` while any last."""
+        return [report for subject in self._subjects.values() for report in subject.reports()]
 
     def statuses(self) -> dict[tuple[str, str], str]:
         return {_identity(processor): processor.status for processor in self._processors()}
@@ -149,11 +149,10 @@ class Monitor:
             # With no arrival time, nothing but chance tells this run's events from an earlier one's.
             moment = secrets.token_hex() if now is None else now
             key = digest(stream.subject, stream.device, moment, first and first.samples[:16].tobytes())
-            subject = self._subjects.setdefault(stream.subject, Subject(stream.subject, digest(key)))
+            selector = self._selector(stream.subject)
+            subject = self._subjects.setdefault(stream.subject, Subject(stream.subject, digest(key), selector))
             time = self._last_tick or 0.0 if now is None else now
-            subject.processors[stream.device] = StreamProcessor(
-                stream, width, self._selector(stream.subject), self._collector, key, time
-            )
+            subject.processors[stream.device] = StreamProcessor(stream, width, selector, self._collector, key, time)
         return subject, subject.processors[stream.device]
 
     def _seen_at(self, chunk: Chunk) -> float | None:

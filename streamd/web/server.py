@@ -9,9 +9,11 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from streamd.errors import ConfigError
+from streamd.history.keeper import HistoryKeeper
 from streamd.web.access import Access
 from streamd.web.api import Api, Backend
 from streamd.web.dashboard import Dashboard, DashboardBackend
+from streamd.web.history import HistoryApi
 from streamd.web.settings import HttpSettings
 
 log = logging.getLogger(__name__)
@@ -31,7 +33,7 @@ class _Served(Backend, DashboardBackend, Protocol): ...
 class Server:
     """The aiohttp server, with its routes and its access checks."""
 
-    def __init__(self, settings: HttpSettings, backend: _Served) -> None:
+    def __init__(self, settings: HttpSettings, backend: _Served, history: HistoryKeeper) -> None:
         self.access = Access(settings)
         """May be replaced while serving."""
         self._settings = settings
@@ -44,7 +46,7 @@ class Server:
             self.access.add_headers(request, response)
 
         application = web.Application(middlewares=[guard])
-        application.add_routes([*Api(backend).routes(), *Dashboard(backend).routes()])
+        application.add_routes([*Api(backend).routes(), *HistoryApi(history).routes(), *Dashboard(backend).routes()])
         application.on_response_prepare.append(add_headers)
         self._runner = web.AppRunner(
             application, logger=log, access_log=None, handler_cancellation=True, shutdown_timeout=0.1

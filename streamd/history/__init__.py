@@ -1,0 +1,1 @@
+"""What outlives the journal: nights, episodes and the trends of the vital signs."""
