@@ -26,16 +26,8 @@ class ModelAnalyzer(Analyzer):
         self._extractor.push(samples)
 
     def decide(self) -> list[Decision]:
-        vector = self._extractor.vector()
-        # A vector with nothing in it is an extractor's way of saying that it cannot judge.
-        probabilities = None if np.isnan(vector).all() else self._model.probabilities(vector[None])[0]
-        if probabilities is None or not np.isfinite(probabilities).all():
-            self.skip()
-            return [Decision(UNKNOWN, detail={"reason": "unrecognised"})]
-        choice, belief = self._belief.update(probabilities)
-        rounded = {label: round(share, 4) for label, share in zip(self._model.labels, belief.tolist(), strict=True)}
-        detail = {"probabilities": rounded} | ({"experimental": True} if self._model.experimental else {})
-        return [Decision(self._model.labels[choice], float(belief[choice]), detail)]
+        believed = self._believe()
+        return [self._decision(*believed) if believed else self._unrecognised()]
 
     def skip(self) -> None:
         self._belief.coast()
@@ -43,6 +35,25 @@ class ModelAnalyzer(Analyzer):
     def interrupt(self) -> None:
         self._extractor.interrupt()
         self._belief.reset()
+
+    def _believe(self) -> tuple[int, Floats] | None:
+        """The chosen label's number, and each label's probability, after this hop's window."""
+        vector = self._extractor.vector()
+        # A vector with nothing in it is an extractor's way of saying that it cannot judge.
+        probabilities = None if np.isnan(vector).all() else self._model.probabilities(vector[None])[0]
+        if probabilities is None or not np.isfinite(probabilities).all():
+            self.skip()
+            return None
+        return self._belief.update(probabilities)
+
+    def _decision(self, choice: int, belief: Floats) -> Decision:
+        rounded = {label: round(share, 4) for label, share in zip(self._model.labels, belief.tolist(), strict=True)}
+        detail = {"probabilities": rounded} | ({"experimental": True} if self._model.experimental else {})
+        return Decision(self._model.labels[choice], float(belief[choice]), detail)
+
+    @staticmethod
+    def _unrecognised() -> Decision:
+        return Decision(UNKNOWN, detail={"reason": "unrecognised"})
 
 
 class SleepAnalyzer(ModelAnalyzer):

@@ -71,7 +71,7 @@ def _entries(model: Model) -> Iterator[tuple[str, list[str]]]:
 
 def _signal_line(model: Model) -> str:
     sampled = f"at {model.min_rate:g} Hz or more; the model's rate is {model.rate:g} Hz"
-    if model.task == "sleep" and model.signal_type in ("ecg", "rr"):
+    if model.task in ("sleep", "stage") and model.signal_type in ("ecg", "rr"):
         return f"rr, or ecg {sampled}"
     return f"{model.signal_type or 'any type'} {sampled}"
 

@@ -58,6 +58,8 @@ def _faults(model: Model) -> Iterator[str]:
         yield f"its signal type {model.signal_type!r:.50} is unknown"
     if model.task == "sleep" and set(model.labels) != {"wake", "sleep"}:
         yield "a sleep model's labels must be wake and sleep"
+    if model.task == "stage" and not {"W"} < set(model.labels) <= {"W", "N1", "N2", "N3", "NREM", "REM"}:
+        yield "a stage model's labels must be W, and some of N1, N2, N3, NREM and REM"
     if model.task == "type" and not set(model.labels) <= set(SIGNAL_TYPES):
         yield "a type model's labels must be signal types"
     if not (MIN_RATE <= model.rate <= MAX_RATE and 0 <= model.min_rate <= MAX_RATE):

@@ -23,6 +23,7 @@ _SUMMARIES = {
     "class": "Tells {labels} classes apart in {signal}.",
     "type": "Names the type of an unlabelled signal.",
     "sleep": "Tells wake from sleep in {signal}.",
+    "stage": "Tells {labels} stages of sleep apart in {signal}.",
     "cluster": "Sorts {signal} into {labels} clusters.",
 }
 

@@ -21,6 +21,7 @@ RECIPES = {
     "tfsa": "tfsa:Tfsa",
     "hplsa": "hplsa:Hplsa",
     "sleep": "sleep.recipe:SleepRecipe",
+    "stage": "sleep.recipe:StageRecipe",
     "rhythm": "rhythm.recipe:Rhythm",
     "signal-type": "signal_type.recipe:SignalType",
 }

@@ -4,14 +4,16 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 from streamd.analyzers.base import Decision
 from streamd.analyzers.model import SleepAnalyzer
 from streamd.events import UNKNOWN
+from streamd.models.catalogue import BUNDLED, find_model
 from streamd.models.model import Model
 from streamd.monitor.pipeline import EPOCH
-from streamd.monitor.selection import ChannelView, sleep_rank
+from streamd.monitor.selection import Build, ChannelView, model_analyzer, sleep_rank
 from streamd.monitor.settings import Settings
 from streamd.monitor.solo import run_alone
 from streamd.training.data.corpus import Corpus, CorpusChannel
@@ -92,8 +94,12 @@ class EpochTask(Task[Example]):
     def _decisions(self, model: Model, channel: CorpusChannel) -> dict[int, Decision]:
         if channel.rate and channel.rate < model.min_rate:
             return {}
-        judged = run_alone(channel.chunks(), SleepAnalyzer(model, channel.rate))
+        judged = run_alone(channel.chunks(), *self._analyzers(model, channel), signal_type=channel.signal_type)
         return {round(offset / self.epoch): decision for offset, decision in judged if decision.value != UNKNOWN}
+
+    def _analyzers(self, model: Model, channel: CorpusChannel) -> list[Build]:
+        """What runs on the channel. The last one's decisions are scored."""
+        return [lambda context: SleepAnalyzer(model, context.rate, context)]
 
 
 class SleepTask(EpochTask):
@@ -114,6 +120,10 @@ class StageTask(EpochTask):
 
     types = ("eeg", "ecg", "rr", "pulse", "hr")
 
+    def __init__(self, sleep_model: Model | None = None) -> None:
+        """As in the live service a sleep model decides wake: this one, or else the bundled one for the channel."""
+        self._sleep_model = sleep_model
+
     def labels(self, signal_type: str | None) -> tuple[str, ...]:
         return ("W", "N1", "N2", "N3", "REM") if signal_type == "eeg" else ("W", "NREM", "REM")
 
@@ -128,6 +138,15 @@ class StageTask(EpochTask):
     def examples(self, rows: Sequence[LabelRow], corpus: Corpus) -> list[Example]:
         names = numbered_stages({row.label for row in rows})
         return super().examples([replace(row, label=names.get(row.label, row.label)) for row in rows], corpus)
+
+    def _analyzers(self, model: Model, channel: CorpusChannel) -> list[Build]:
+        candidates = [self._sleep_model] if self._sleep_model else map(find_model, BUNDLED)
+        suited = [
+            other
+            for other in candidates
+            if other.task == "sleep" and channel.signal_type in (other.signal_types or (channel.signal_type,))
+        ]
+        return [partial(model_analyzer, each) for each in (*suited[-1:], model)]
 
 
 class ApnoeaTask(EpochTask):

@@ -1,0 +1,49 @@
+"""Sleep stages. The channel's `mode` says whether the wearer is awake, and a model chooses the stage within sleep."""
+
+import numpy as np
+
+from streamd.analyzers.base import Decision
+from streamd.analyzers.model import ModelAnalyzer
+from streamd.events import UNKNOWN
+from streamd.features.context import ChannelContext
+from streamd.methods.kernels import Floats
+from streamd.models.model import Model
+
+# Keeps the shares within sleep defined where a model is certain of wake.
+_LEAST_SHARE = 1e-300
+
+
+class StageAnalyzer(ModelAnalyzer):
+    """Gives `W` with `wake`, `unknown` with `unknown`, and the likeliest other stage with `sleep`.
+
+    Where the channel has no `mode`, the model judges wake too.
+    """
+
+    kind = "stage"
+
+    def __init__(self, model: Model, rate: float | None, context: ChannelContext | None = None) -> None:
+        super().__init__(model, rate, context)
+        self._context = context
+        self._is_wake = np.array([label == "W" for label in model.labels])
+
+    def decide(self) -> list[Decision]:
+        # The model sees every epoch, asleep or not, so that its baselines and its belief keep up.
+        believed = self._believe()
+        modes = self._context.decided("mode") if self._context else []
+        if not modes:
+            return [self._decision(*believed) if believed else self._unrecognised()]
+        mode = modes[-1]
+        if mode.value == UNKNOWN:
+            return [Decision(UNKNOWN, detail=dict(mode.detail))]
+        if believed is None and mode.value != "wake":
+            return [self._unrecognised()]
+        shares = self._given(mode, believed[1] if believed else np.ones(len(self._is_wake)))
+        allowed = self._is_wake == (mode.value == "wake")
+        return [self._decision(int(np.where(allowed, shares, -1.0).argmax()), shares)]
+
+    def _given(self, mode: Decision, belief: Floats) -> Floats:
+        """`W` gets the mode's probability of wake, and the other stages share the rest as the model would have them."""
+        sureness = 1.0 if mode.confidence is None else mode.confidence
+        awake = sureness if mode.value == "wake" else 1 - sureness
+        within = np.where(self._is_wake, 0.0, belief + _LEAST_SHARE)
+        return np.where(self._is_wake, awake, (1 - awake) * within / within.sum())
