@@ -12,7 +12,17 @@ from streamd.events import UNKNOWN, Event
 from streamd.history import trends
 from streamd.history.nights import REACH, find_nights
 from streamd.kinds import kind_of
-from streamd.reports.sleep import CLOCK_SLACK, SCORED_KINDS, Score, clipped, overlay, score_of, score_of_start
+from streamd.reports.sleep import (
+    CLOCK_SLACK,
+    SCORED_KINDS,
+    Score,
+    Sleep,
+    clipped,
+    measure_sleep,
+    overlay,
+    score_of,
+    score_of_start,
+)
 
 VERSION = 1
 LAST_TIME = 2**40
@@ -130,6 +140,10 @@ class HistoryStore:
         """The hypnogram and the minutes of apnoea within a span, by kind."""
         found = self._all_scores(self._subject(name), start, end)
         return {kind: clipped(own, start, end) for kind, own in found.items()}
+
+    def sleep(self, name: str, start: float, end: float) -> Sleep | None:
+        """The figures of any span, be it a night or not."""
+        return measure_sleep(self.scores(name, start, end), start, end)
 
     def trend(self, name: str, kind: str, start: float | None = None, end: float | None = None) -> dict[str, Any]:
         return trends.read(self._db, self._series(self._subject(name), kind), start, end)
