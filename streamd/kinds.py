@@ -4,17 +4,19 @@ Validation, scheduling, retention, the JSON Schema, Home Assistant, the dashboar
 kind is its analyser and one row here. docs/events.md describes each kind for subscribers.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Literal
 
+from streamd.events import Event
 from streamd.signals import SIGNAL_TYPES
 
 ENTRY_POINT_GROUP = "streamd.analyzers"
 
-Tone = Literal["good", "warn", "alert", "none", "plain", "sleep", "wake"]
+Tone = Literal["good", "warn", "alert", "none", "plain", "sleep", "rem", "wake"]
 """Chooses a value's icon and colour on the dashboard."""
 
 
@@ -33,7 +35,9 @@ class Kind:
     values: tuple[str, ...] | None = None
     """Every value that it can have, where that is fixed."""
     wording: Mapping[str, tuple[str, Tone]] = field(default_factory=dict)
-    """What people are shown in place of a value."""
+    """What people are shown in place of a value, in the order of a timeline's lanes."""
+    wording_for: str | None = None
+    """With `per_model`: only the model of this name, and those named `<this>-…`, mean what `wording` says."""
     unit: str | None = None
     """Makes it a measurement, whose `detail` has the `number` and this `unit`."""
     per_model: bool = False
@@ -44,6 +48,12 @@ class Kind:
     """It is a state, which a broker keeps for later subscribers, and not something that merely happened."""
     timeline: bool = False
     """Its values are drawn over time, on the dashboard and in the report."""
+    scales: tuple[tuple[str, ...], ...] = ()
+    """Makes the timeline a stepped line, as a hypnogram is, over the first of these that has all its values."""
+    heading: str | None = None
+    """Of its timeline or trend, where the title would not do."""
+    news: Literal["changes", "all", "none"] = "changes"
+    """Which of its events a log for people lists. A measurement's never are."""
     summed: bool = False
     """A recording's summary says how long each value held."""
     plotted: bool = False
@@ -65,7 +75,7 @@ _TABLE = (
             "gap": ("Gap", "warn"),
         },
     ),
-    Kind("notice", "Notice", retained=False),
+    Kind("notice", "Notice", retained=False, news="all"),
     Kind(
         "quality",
         "Quality",
@@ -85,9 +95,10 @@ _TABLE = (
         "model:SleepAnalyzer",
         "sleep",
         values=("wake", "sleep", "unknown"),
-        wording={"sleep": ("Asleep", "sleep"), "wake": ("Awake", "wake")},
+        wording={"wake": ("Awake", "wake"), "sleep": ("Asleep", "sleep")},
         fused=True,
         timeline=True,
+        heading="Sleep and wake",
         summed=True,
         icon="sleep",
     ),
@@ -99,18 +110,36 @@ _TABLE = (
         values=("W", "REM", "N1", "N2", "N3", "NREM", "unknown"),
         wording={
             "W": ("Awake", "wake"),
-            "REM": ("REM sleep", "sleep"),
-            "N1": ("Light sleep (N1)", "sleep"),
-            "N2": ("Light sleep (N2)", "sleep"),
-            "N3": ("Deep sleep (N3)", "sleep"),
-            "NREM": ("Non-REM sleep", "sleep"),
+            "REM": ("REM", "rem"),
+            "N1": ("N1, drowsy", "sleep"),
+            "N2": ("N2, light", "sleep"),
+            "N3": ("N3, deep", "sleep"),
+            "NREM": ("Non-REM", "sleep"),
         },
         fused=True,
         timeline=True,
+        scales=(("W", "REM", "N1", "N2", "N3"), ("W", "REM", "NREM")),
+        heading="Hypnogram",
         summed=True,
         icon="bed-clock",
     ),
-    Kind("class", "Class", "model:ClassAnalyzer", "class", per_model=True, timeline=True, summed=True, icon="pulse"),
+    Kind(
+        "class",
+        "Class",
+        "model:ClassAnalyzer",
+        "class",
+        wording={
+            "normal": ("Normal", "good"),
+            "af": ("AF", "alert"),
+            "other": ("Other rhythm", "warn"),
+            "noisy": ("Too noisy", "none"),
+        },
+        wording_for="rhythm",
+        per_model=True,
+        timeline=True,
+        summed=True,
+        icon="pulse",
+    ),
     Kind(
         "cluster",
         "Cluster",
@@ -123,14 +152,21 @@ _TABLE = (
         icon="pulse",
     ),
     Kind("heart_rate", "Heart rate", "vitals:HeartRateAnalyzer", unit="bpm", icon="heart-pulse"),
-    Kind("hrv", "Heart rate variability", "vitals:HrvAnalyzer", unit="ms", icon="heart-flash"),
+    Kind("hrv", "HRV", "vitals:HrvAnalyzer", unit="ms", heading="Heart rate variability (RMSSD)", icon="heart-flash"),
     Kind("breathing_rate", "Breathing rate", "vitals:BreathingRateAnalyzer", unit="/min", icon="lungs"),
-    Kind("features", "Features", "features:FeaturesAnalyzer", default=False, retained=False, plotted=True),
+    Kind("features", "Features", "features:FeaturesAnalyzer", default=False, retained=False, news="none", plotted=True),
     Kind("regime", "Regime", "regime:RegimeAnalyzer", default=False, summed=True, plotted=True),
     Kind("nonlinearity", "Nonlinearity", "nonlinearity:NonlinearityAnalyzer", default=False, summed=True, plotted=True),
-    Kind("trend", "Trend", "trend:TrendAnalyzer", default=False, retained=False, plotted=True),
+    Kind("trend", "Trend", "trend:TrendAnalyzer", default=False, retained=False, news="none", plotted=True),
     # Not retained: its values share a topic, and an automation would act again each time that it subscribed.
-    Kind("episode", "Episode", values=("sleep", "af", "apnoea"), retained=False),
+    Kind(
+        "episode",
+        "Episode",
+        values=("sleep", "af", "apnoea"),
+        wording={"sleep": ("Sleep", "sleep"), "af": ("AF", "alert"), "apnoea": ("Apnoea", "warn")},
+        retained=False,
+        news="all",
+    ),
 )
 
 KINDS = {kind.name: kind for kind in _TABLE}
@@ -144,8 +180,37 @@ PLOTTED_KINDS = tuple(kind.name for kind in _TABLE if kind.plotted)
 
 
 def kind_of(name: str) -> Kind:
-    """A kind's row. That of a user's own analyser is a plain state, with a sensor in Home Assistant."""
-    return KINDS.get(name) or Kind(name, name.replace("_", " ").capitalize(), default=False, icon="puzzle")
+    """A kind's row. That of a user's own analyser is a plain state, which is shown everywhere."""
+    return KINDS.get(name) or Kind(
+        name, name.replace("_", " ").capitalize(), default=False, timeline=True, summed=True, icon="puzzle"
+    )
+
+
+def measurement(event: Event) -> tuple[float, str] | None:
+    """An event's number and unit, if it has them. A user's own analyser needs no more to be shown as measuring."""
+    number, unit = event.detail.get("number"), event.detail.get("unit")
+    is_number = isinstance(number, int | float) and not isinstance(number, bool) and math.isfinite(number)
+    return (float(event.detail["number"]), unit) if is_number and isinstance(unit, str) else None
+
+
+def median_reading(events: Iterable[Event]) -> Event:
+    """Of several channels' measurements, the one that stands for the subject. One bad lead does not move it."""
+    ordered = sorted(filter(measurement, events), key=lambda event: event.detail["number"])
+    return ordered[(len(ordered) - 1) // 2]
+
+
+def is_shown(event: Event) -> bool:
+    """Whether it is part of a subject's state and history. Of a fused kind, only the subject's own events are."""
+    kind = kind_of(event.kind)
+    return (kind.timeline or kind.unit is not None) and not (kind.fused and event.stream)
+
+
+def is_news(event: Event) -> bool:
+    """Whether a log for people lists it."""
+    kind = kind_of(event.kind)
+    if kind.unit or measurement(event) or (kind.fused and event.stream):
+        return False
+    return kind.news == "all" or (kind.news == "changes" and event.changed)
 
 
 @cache

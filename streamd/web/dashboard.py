@@ -5,9 +5,11 @@ from contextlib import aclosing, suppress
 from importlib.resources import files
 from typing import Any, Protocol
 
+import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from streamd.kinds import KINDS, kind_of
 from streamd.web.replies import is_count, json_reply, refusal
 
 MAX_WATCHERS = 16
@@ -50,6 +52,7 @@ class Dashboard:
         ]
         return [
             *pages,
+            web.get("/static/kinds.js", _serving(_table_of_kinds(), _CONTENT_TYPES["js"])),
             web.get("/dashboard/overview", self._overview),
             web.get("/dashboard/subject", self._subject),
             web.get("/dashboard/signals", self._signals, allow_head=False),
@@ -83,6 +86,12 @@ class Dashboard:
         finally:
             self._watchers -= 1
         return response
+
+
+def _table_of_kinds() -> bytes:
+    """As a JavaScript module, with the row that stands for the kinds of installed analysers."""
+    table, own = msgspec.json.encode(list(KINDS.values())), msgspec.json.encode(kind_of(""))
+    return b"export const TABLE = %s;\nexport const OWN_KIND = %s;\n" % (table, own)
 
 
 def _serving(body: bytes, content_type: str) -> Handler:

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 import msgspec
 
 from streamd.events import Event, model_name
+from streamd.kinds import is_news, is_shown, measurement
 from streamd.monitor.pipeline import HOPS_OF_VALIDITY
-
-_PLOTTED = ("mode", "class", "cluster")
 
 
 class EventSummary(msgspec.Struct, omit_defaults=True):
@@ -22,13 +21,18 @@ class EventSummary(msgspec.Struct, omit_defaults=True):
     channel: str | None = None
     model: str | None = None
     confidence: float | None = None
-    changed: bool = False
     experimental: bool = False
     note: str | None = None
+    number: float | None = None
+    unit: str | None = None
+    plotted: bool = False
+    news: bool = False
 
     @classmethod
     def of(cls, event: Event) -> "EventSummary":
         detail = event.detail
+        number, unit = measurement(event) or (None, None)
+        note = detail.get("message") or detail.get("reason") or detail.get("state")
         lost = f"{round(detail['seconds'], 2):g} s lost" if event.value == "gap" and "seconds" in detail else None
         return cls(
             event.kind,
@@ -40,20 +44,20 @@ class EventSummary(msgspec.Struct, omit_defaults=True):
             event.channel,
             model_name(event.model),
             None if event.confidence is None else round(event.confidence, 3),
-            event.changed,
             bool(detail.get("experimental")),
-            detail.get("message") or detail.get("reason") or lost,
+            str(note) if note else lost,
+            number,
+            unit,
+            _is_plotted(event),
+            is_news(event),
         )
 
 
 def history(events: Iterable[Event]) -> list[EventSummary]:
     """Every decision that is plotted, and of the rest only what is news."""
-    return [EventSummary.of(event) for event in events if _is_plotted(event) or _is_news(event)]
+    return [EventSummary.of(event) for event in events if _is_plotted(event) or is_news(event)]
 
 
 def _is_plotted(event: Event) -> bool:
-    return event.kind in _PLOTTED and (event.kind != "mode" or event.stream is None)
-
-
-def _is_news(event: Event) -> bool:
-    return event.kind == "notice" or (event.changed and event.kind not in ("mode", "features"))
+    """One that covers no time only withdraws the one before it."""
+    return is_shown(event) and event.valid_until is not None and event.valid_until > event.time

@@ -2,17 +2,17 @@
 
 import asyncio
 import time
-from collections import Counter
-from collections.abc import Awaitable, Callable
+from collections import Counter, defaultdict
+from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
 
-from streamd.events import Event, model_name
+from streamd.events import UNKNOWN, Event, model_name
 from streamd.journal.journal import RECENT
 from streamd.journal.reader import JournalReader
-from streamd.kinds import PER_MODEL_KINDS
+from streamd.kinds import is_shown, kind_of, measurement, median_reading
 from streamd.web.live.event_summaries import EventSummary
 
 Report = dict[str, Any]
@@ -36,8 +36,8 @@ class _Subject:
     def note(self, event: Event) -> None:
         if event.kind == "mode" and event.stream is None:
             self.mode = event
-        elif event.kind in ("quality", "class", "cluster"):
-            self.latest[event.kind, event.stream, event.channel, model_name(event.model)] = event
+        elif event.kind == "quality" or is_shown(event):
+            self.latest[event.kind, event.stream, event.channel, _model(event)] = event
 
 
 class SubjectOverview:
@@ -140,13 +140,7 @@ def _device(report: Report) -> str:
 
 
 def _row(name: str, subject: _Subject) -> dict[str, Any]:
-    events = [event for event in subject.latest.values() if event.stream in subject.streams]
-    # Twelve leads that agree make one entry.
-    classes = {
-        (model_name(event.model), event.value): event
-        for event in sorted(events, key=lambda event: event.time)
-        if event.kind in PER_MODEL_KINDS
-    }
+    events = [event for event in subject.latest.values() if event.stream is None or event.stream in subject.streams]
     streams = [
         {
             "device": _device(report),
@@ -161,9 +155,28 @@ def _row(name: str, subject: _Subject) -> dict[str, Any]:
     return {
         "name": name,
         "mode": subject.mode and EventSummary.of(subject.mode),
-        "classes": [EventSummary.of(event) for event in classes.values()],
+        "readings": [EventSummary.of(event) for event in _readings(events)],
         "streams": streams,
     }
+
+
+def _readings(events: list[Event]) -> Iterator[Event]:
+    """One number for each measurement, and one event for each value of a state, however many leads agree on it."""
+    topics: dict[tuple[str, str | None], list[Event]] = defaultdict(list)
+    for event in sorted(events, key=lambda event: event.time):
+        if event.kind != "quality":
+            topics[event.kind, _model(event)].append(event)
+    for own in topics.values():
+        current = [event for event in own if event.valid_until is None or event.valid_until >= own[-1].time]
+        known = [event for event in current if event.value != UNKNOWN]
+        if any(map(measurement, known)):
+            yield median_reading(known)
+        else:
+            yield from {event.value: event for event in known or own[-1:]}.values()
+
+
+def _model(event: Event) -> str | None:
+    return model_name(event.model) if kind_of(event.kind).per_model else None
 
 
 def _channels(subject: _Subject, report: Report) -> list[dict[str, Any]]:

@@ -2,11 +2,12 @@
 
 import { h, icon } from "./dom.js";
 
-export function badge({ label, tone, prefix, detail, stale, experimental }) {
+export function badge({ label, tone, unit, prefix, detail, stale, experimental }) {
+  const text = h("bdi", {}, prefix ? `${prefix}: ${label}` : label);
   return h(
     "span",
     { class: stale ? "badge stale" : "badge", "data-tone": tone },
-    h("span", { class: "value" }, icon(tone), h("bdi", {}, prefix ? `${prefix}: ${label}` : label)),
+    h("span", { class: "value" }, unit == null ? [icon(tone), text] : [text, h("bdi", { class: "unit" }, unit)]),
     detail && !stale && h("span", { class: "detail" }, detail),
     stale && h("span", { class: "tag", title: "No longer current: treat it as unknown" }, "stale"),
     experimental && experimentalTag(),
@@ -23,6 +24,12 @@ export function experimentalTag() {
 
 export function badges(values) {
   return values.length ? values.map(badge) : h("span", { class: "blank", role: "img", "aria-label": "none" }, "–");
+}
+
+/** Numbers, each over the name of what it measures. */
+export function measurements(values) {
+  const named = (value) => h("span", { class: "measure" }, badge({ ...value, prefix: "" }), h("small", {}, value.topic));
+  return values.length ? values.map(named) : badges([]);
 }
 
 export function chips(labels) {

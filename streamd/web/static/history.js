@@ -1,11 +1,14 @@
-// A subject's past decisions: one timeline for the mode, and one for each model of classes.
+// A subject's last hours: a timeline for each kind of state, or model of classes, and a trend for each measurement.
 
 import { experimentalTag } from "./badges.js";
+import { daemon } from "./daemon.js";
 import { arrange, fill, h, setOptions } from "./dom.js";
 import { Timeline } from "./timeline.js";
-import { source, topic } from "./words.js";
+import { Trend } from "./trend.js";
+import { byKind, kindOf, source, topic } from "./words.js";
 
-const KINDS = ["mode", "class", "cluster"];
+const SHORTEST_SECONDS = 300;
+const MOST_POINTS = 300;
 
 export class History {
   #card;
@@ -20,52 +23,111 @@ export class History {
 
   add(readings) {
     const longest = Number(this.#range.options[0].value);
-    // Without a hop, a reading only withdraws the one before it.
-    for (const reading of readings.filter((one) => KINDS.includes(one.kind) && one.hop)) {
-      const { series } = this.#group(reading);
-      if (!series.has(source(reading))) series.set(source(reading), []);
-      const marks = series.get(source(reading));
-      // A stream that starts again, or sets its clock back, writes over what it said of that time.
-      while (marks.length && marks.at(-1).time >= reading.time) marks.pop();
-      marks.push({ ...reading, start: Math.max(reading.time - reading.hop, marks.at(-1)?.time ?? -Infinity) });
-      while (marks[0].time < reading.time - longest) marks.shift();
+    for (const reading of readings.filter((one) => one.plotted)) {
+      const key = JSON.stringify([reading.kind, kindOf(reading.kind).per_model && reading.model]);
+      if (!this.#groups.has(key)) this.#groups.set(key, new Group(reading, this.#signal, () => this.render()));
+      this.#groups.get(key).add(reading, longest);
     }
   }
 
+  /** All plots share one span of time. A silence since the last decision shows as an empty stretch. */
   render() {
-    const groups = [...this.#groups.values()].sort((a, b) => KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind));
+    const groups = [...this.#groups.values()].sort(byKind);
     this.#card.querySelector(".nothing").hidden = groups.length > 0;
     arrange(
       this.#card.querySelector(".timelines"),
       groups.map((group) => group.element),
     );
-    for (const { series, select, tag, timeline } of groups) {
-      setOptions(
-        select,
-        [...series.keys()].map((name) => [name, name]),
-      );
-      select.hidden = series.size < 2;
-      const marks = series.get(select.value);
-      fill(
-        tag,
-        marks.some((mark) => mark.experimental),
-        (experimental) => experimental && experimentalTag(),
-      );
-      timeline.show(marks, Number(this.#range.value));
-    }
+    if (!groups.length) return;
+    const [seconds, series] = [Number(this.#range.value), groups.map((group) => group.chosen())];
+    const last = Math.max(...series.map((marks) => marks.at(-1).time));
+    const end = daemon.now() - last < seconds ? Math.max(last, daemon.now()) : last;
+    const firsts = series.map((marks) => marks.find((mark) => mark.time >= end - seconds)?.start ?? end);
+    const start = Math.max(end - seconds, Math.min(...firsts, end - SHORTEST_SECONDS));
+    for (const group of groups) group.show(start, end);
+  }
+}
+
+/** One plot, and the channels that it can show. */
+class Group {
+  element = h("div", { class: "timeline" });
+  #series = new Map();
+  #tag = h("span");
+  #select;
+  #title;
+  #signal;
+  #unit;
+  #plot = null;
+  #picked = false;
+
+  constructor(reading, signal, onChoice) {
+    const kind = kindOf(reading.kind);
+    [this.kind, this.#unit, this.#title, this.#signal] = [kind.name, kind.unit, kind.heading ?? topic(reading), signal];
+    this.#select = h("select", { "aria-label": `Channel for ${this.#title}` });
+    this.#select.addEventListener("change", () => {
+      this.#picked = true;
+      onChoice();
+    });
   }
 
-  #group(reading) {
-    const key = reading.kind === "mode" ? "" : reading.model;
-    if (!this.#groups.has(key)) {
-      const title = reading.kind === "mode" ? "Sleep and wake" : topic(reading);
-      const [select, tag] = [h("select", { "aria-label": `Channel for ${title}` }), h("span")];
-      const timeline = new Timeline(title, this.#signal);
-      const heading = h("header", {}, h("h3", {}, h("bdi", {}, title), tag), timeline.readout, select);
-      select.addEventListener("change", () => this.render());
-      const element = h("div", { class: "timeline" }, heading, timeline.element);
-      this.#groups.set(key, { kind: reading.kind, series: new Map(), select, tag, timeline, element });
-    }
-    return this.#groups.get(key);
+  add(reading, longest) {
+    this.#unit ??= reading.unit;
+    if (!this.#series.has(source(reading))) this.#series.set(source(reading), []);
+    const marks = this.#series.get(source(reading));
+    // A stream that starts again, or sets its clock back, writes over what it said of that time.
+    while (marks.length && marks.at(-1).time >= reading.time) marks.pop();
+    marks.push({ ...reading, start: Math.max(reading.time - reading.hop, marks.at(-1)?.time ?? -Infinity) });
+    while (marks[0].time < reading.time - longest) marks.shift();
   }
+
+  /** The marks of the channel that the user picked; until then, of the one that has said the most. */
+  chosen() {
+    const names = [...this.#series.keys()];
+    setOptions(
+      this.#select,
+      names.map((name) => [name, name]),
+    );
+    this.#select.hidden = names.length < 2;
+    if (!this.#picked && names.length > 1) {
+      const said = (name) => this.#series.get(name).filter((mark) => mark.value !== "unknown").length;
+      // By a clear margin, or two leads would take turns.
+      const better = names.find((name) => said(name) > 1.5 * said(this.#select.value) + 1);
+      if (better) this.#select.value = better;
+    }
+    return this.#series.get(this.#select.value);
+  }
+
+  show(start, end) {
+    // An installed analyser shows itself to measure something only with its first number.
+    const Plot = this.#unit == null ? Timeline : Trend;
+    if (!(this.#plot instanceof Plot)) {
+      this.#plot = new Plot(this.#title, this.#signal);
+      const title = h("h3", {}, h("bdi", {}, this.#title), this.#tag);
+      this.element.replaceChildren(h("header", {}, title, this.#plot.readout, this.#select), this.#plot.element);
+    }
+    const marks = this.#series.get(this.#select.value);
+    fill(
+      this.#tag,
+      marks.some((mark) => mark.experimental),
+      (experimental) => experimental && experimentalTag(),
+    );
+    this.#plot.show(Plot === Trend ? points(marks, end - start) : marks, start, end, this.#unit);
+  }
+}
+
+/** A night has more readings than a plot has pixels, so neighbours are pooled. */
+function points(marks, seconds) {
+  const step = 2 ** Math.floor(Math.log2(seconds / MOST_POINTS));
+  const pools = [];
+  for (const mark of marks) {
+    const pool = pools.at(-1);
+    if (pool && Math.floor(pool[0].time / step) === Math.floor(mark.time / step)) pool.push(mark);
+    else pools.push([mark]);
+  }
+  return pools.map((pool) => {
+    const numbers = pool.map((mark) => mark.number).filter((number) => number != null);
+    const mean = numbers.length ? numbers.reduce((sum, number) => sum + number) / numbers.length : null;
+    const { time, note } = pool.at(-1);
+    return { start: pool[0].start, time, note, mean, min: Math.min(...numbers), max: Math.max(...numbers) };
+  });
 }

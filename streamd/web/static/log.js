@@ -15,7 +15,7 @@ export class Log {
   }
 
   add(readings) {
-    for (const reading of readings.filter((one) => one.changed || one.kind === "notice")) {
+    for (const reading of readings.filter((one) => one.news)) {
       // What many channels say at once makes one entry.
       const { kind, value, time, device, model, note } = reading;
       const key = JSON.stringify([kind, value, time, device, model, note]);

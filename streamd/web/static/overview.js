@@ -1,6 +1,6 @@
 // The list of subjects.
 
-import { badges, chips } from "./badges.js";
+import { badges, chips, measurements } from "./badges.js";
 import { daemon } from "./daemon.js";
 import { arrange, fill, h, setText } from "./dom.js";
 import { needsAttention, summarise } from "./summary.js";
@@ -13,7 +13,7 @@ const FILTERS = new Map([
   ["Awake", currently("wake")],
   ["To check", needsAttention],
 ]);
-const COLUMNS = ["mode", "classes", "types", "quality", "seen"];
+const COLUMNS = { mode: badges, vitals: measurements, classes: badges, types: chips, quality: badges, seen: badges };
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 
 // These outlast a visit to a subject.
@@ -89,13 +89,13 @@ export function openOverview(root, signal) {
 class Row {
   constructor(name) {
     this.link = h("a", { href: `#${new URLSearchParams({ subject: name })}` }, h("bdi", {}, name));
-    this.cells = COLUMNS.map((column) => h("span", { role: "cell", class: column }));
+    this.cells = Object.keys(COLUMNS).map((column) => h("span", { role: "cell", class: column }));
     this.element = h("div", { class: "row", role: "row" }, h("span", { role: "rowheader" }, this.link), this.cells);
   }
 
   update() {
     this.summary = summarise(this.subject);
-    COLUMNS.forEach((column, at) => fill(this.cells[at], this.summary[column], column === "types" ? chips : badges));
+    Object.entries(COLUMNS).forEach(([column, build], at) => fill(this.cells[at], brief(this.summary[column]), build));
   }
 
   /** Names match anywhere; states only from their start, or "eg" would find every EEG. */
@@ -104,10 +104,16 @@ class Row {
     if ([name, ...streams.map((stream) => stream.device)].some((text) => text.toLowerCase().includes(word)))
       return true;
     const states = Object.values(this.summary)
-      .flat()
+      .flatMap(brief)
       .flatMap((value) => [value.label ?? value, value.stale && "stale"]);
     return [...states, mode?.value].some((state) => state && state.toLowerCase().startsWith(word));
   }
+}
+
+/** Leaves out what says nothing, or nothing new, as the stage of someone awake does. */
+function brief(values) {
+  const same = (a, b) => a.label === b.label && a.prefix === b.prefix;
+  return values.filter((value, at) => !value.minor && !(value.label && values.slice(0, at).some((one) => same(one, value))));
 }
 
 function steer(event, search, list) {

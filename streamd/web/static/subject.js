@@ -40,13 +40,17 @@ export function openSubject(root, signal, name) {
   };
 }
 
-function tiles({ mode, classes, types, quality, seen }) {
+function tiles({ mode, vitals, classes, types, quality, seen }) {
   const tile = (title, content) => h("div", { class: "card" }, h("dt", {}, h("bdi", {}, title)), h("dd", {}, content));
-  const topics = [...new Set(classes.map((value) => value.topic))];
-  const about = (topic) => classes.filter((value) => value.topic === topic).map((value) => ({ ...value, prefix: "" }));
+  const decisions = [...mode, ...vitals, ...classes].map((value) => ({
+    ...value,
+    prefix: "",
+    detail: value.detail || value.note,
+  }));
+  const topics = [...new Set(decisions.map((value) => value.topic))];
   return [
-    tile("Mode", badges(mode)),
-    topics.map((topic) => tile(topic, badges(about(topic)))),
+    mode.length === 0 && tile("Sleep", badges([])),
+    topics.map((topic) => tile(topic, badges(decisions.filter((value) => value.topic === topic)))),
     tile("Signals", chips(types)),
     tile("Quality", badges(quality)),
     tile("Last seen", badges(seen)),

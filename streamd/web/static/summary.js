@@ -1,37 +1,47 @@
 // What a subject's state amounts to at this moment, as plain data for badges.
 
 import { daemon } from "./daemon.js";
-import { count, duration, percent, topic, typeName, wording } from "./words.js";
+import { byKind, count, duration, isWorded, kindOf, percent, topic, typeName, wording } from "./words.js";
 
 export const isLive = (stream) => !daemon.lost() && (stream.status === "online" || stream.status === "gap");
 
-export function summarise({ mode, classes, streams }) {
+/** `mode` has what is fused for the subject, `vitals` the measurements, and `classes` every other state. */
+export function summarise({ mode, readings, streams }) {
   const types = new Map();
   for (const stream of streams) add(types, stream.types);
+  const decisions = { mode: [], vitals: [], classes: [] };
+  for (const reading of [mode, ...readings].filter(Boolean).sort(byKind)) {
+    const { fused, unit } = kindOf(reading.kind);
+    decisions[fused ? "mode" : (unit ?? reading.unit) == null ? "classes" : "vitals"].push(decision(reading, streams));
+  }
   return {
-    mode: mode ? [decision(mode, streams)] : [],
-    classes: classes.map((reading) => decision(reading, streams)),
+    ...decisions,
     types: [...types].map(([type, channels]) => typeName(type) + (channels > 1 ? ` ×${channels}` : "")),
     quality: quality(streams),
     seen: seen(streams),
   };
 }
 
-export function needsAttention({ mode, classes, quality, seen }) {
+export function needsAttention({ mode, vitals, classes, quality, seen }) {
   const troubling = ({ tone, stale }) => stale || tone === "alert" || tone === "warn";
-  return seen[0].tone !== "good" || [...mode, ...classes, ...quality].some(troubling);
+  return seen[0].tone !== "good" || [...mode, ...vitals, ...classes, ...quality].some(troubling);
 }
 
 function decision(reading, streams) {
   const fed = streams.some((stream) => isLive(stream) && (!reading.device || stream.device === reading.device));
   const expired = reading.valid_until != null && reading.valid_until < daemon.now();
+  const [kind, unknown] = [kindOf(reading.kind), reading.value === "unknown"];
+  const speaksForItself = isWorded(reading) && (unknown || Object.hasOwn(kind.wording, reading.value));
   return {
     ...wording(reading),
     topic: topic(reading),
-    prefix: reading.kind === "mode" || reading.model === "rhythm" ? "" : reading.model,
-    detail: reading.confidence == null ? "" : percent(reading.confidence),
+    prefix: speaksForItself ? "" : topic(reading),
+    detail: reading.confidence == null || reading.unit != null ? "" : percent(reading.confidence),
+    note: unknown ? reading.note?.replaceAll("_", " ") : undefined,
+    // A list has no room for each thing that a signal cannot tell.
+    minor: unknown && !kind.per_model && reading.kind !== "mode",
     experimental: reading.experimental,
-    stale: reading.value !== "unknown" && (expired || !fed),
+    stale: !unknown && (expired || !fed),
   };
 }
 

@@ -1,133 +1,100 @@
-// Decisions over time. Each value has a lane of its own, and a bar's height is its confidence.
+// Decisions over time, with a lane for each value: as bars whose height is the confidence, or as a hypnogram.
 
-import { daemon } from "./daemon.js";
-import { fill, h, setText } from "./dom.js";
-import { axis, colour, plot } from "./plot.js";
-import { clockTime, duration, percent, wording } from "./words.js";
+import { fill, h } from "./dom.js";
+import { colour } from "./plot.js";
+import { AXIS_PIXELS, TimePlot } from "./time-plot.js";
+import { duration, kindOf, percent, wording } from "./words.js";
 
-const ORDER = ["wake", "sleep", "normal", "af", "other", "noisy"];
 const LANE_PIXELS = 34;
-const AXIS_PIXELS = 22;
-const SHORTEST_SECONDS = 300;
-const HINT = "bar height is confidence";
+const STEP_PIXELS = 6;
+const MOST_LANES = 12;
 
-export class Timeline {
-  readout = h("span", { class: "readout quiet" }, HINT);
-  #names = h("ul", { class: "lanes" });
-  #canvas;
-  #chart;
-  #marks = [];
+export class Timeline extends TimePlot {
   #lanes = [];
-  #chosen = null;
+  #stepped = false;
 
   constructor(title, signal) {
-    this.#canvas = h("div", {
-      class: "plot",
-      tabindex: 0,
-      role: "slider",
-      "aria-label": `${title}, decision by decision`,
-    });
-    this.element = h("div", { class: "lanes-and-plot" }, this.#names, this.#canvas);
-    const values = (_, ticks, __, ___, step) => ticks.map((tick) => clockTime(tick).slice(0, step < 60 ? 8 : 5));
-    const options = {
-      padding: [0, 14, 0, 14],
-      scales: { y: { range: [0, 1] } },
-      series: [{}, {}],
-      axes: [axis({ size: AXIS_PIXELS, space: 70, values, grid: { show: false } }), { show: false }],
-      hooks: { draw: [() => this.#draw()] },
-    };
-    this.#chart = plot(this.#canvas, options, signal);
-    for (const kind of ["pointerdown", "pointermove"])
-      this.#canvas.addEventListener(kind, (event) => this.#point(event));
-    for (const kind of ["mouseleave", "blur"]) this.#canvas.addEventListener(kind, () => this.#choose(null));
-    this.#canvas.addEventListener("keydown", (event) => this.#step(event));
+    super(`${title}, decision by decision`, signal, { scale: { range: [0, 1] } });
   }
 
-  /** The last `seconds` of these marks. A silence since the last of them shows as an empty stretch. */
-  show(marks, seconds) {
-    const last = marks.at(-1).time;
-    const end = daemon.now() - last < seconds ? Math.max(last, daemon.now()) : last;
-    this.#marks = marks.filter((mark) => mark.time >= end - seconds);
-    const start = Math.max(end - seconds, Math.min(this.#marks[0].start, end - SHORTEST_SECONDS));
+  /** Marks are in order, and of one kind: {kind, value, start, time}, and perhaps model, confidence and note. */
+  show(marks, start, end) {
+    this.items = marks.filter((mark) => mark.time >= start && mark.start <= end);
+    const totals = new Map();
+    for (const mark of this.items) totals.set(mark.value, (totals.get(mark.value) ?? 0) + mark.time - mark.start);
+    const kind = marks.length ? kindOf(marks[0].kind) : null;
+    this.#stepped = kind?.scales.length > 0;
+    this.#lanes = kind ? lanes(kind, totals) : [];
+    const graded = !this.#stepped && this.items.some((mark) => mark.confidence != null);
+    this.hint = graded ? "bar height is confidence" : "";
+    if (this.#stepped && totals.has("unknown")) this.hint = `grey is unknown: ${duration(totals.get("unknown"))}`;
 
-    const totals = new Map(
-      marks[0].kind === "mode"
-        ? [
-            ["wake", 0],
-            ["sleep", 0],
-          ]
-        : [],
-    );
-    for (const mark of this.#marks) totals.set(mark.value, (totals.get(mark.value) ?? 0) + mark.time - mark.start);
-    this.#lanes = [...totals.keys()].sort((a, b) => rank(a) - rank(b) || a.localeCompare(b));
-    const names = this.#lanes.map((value) => [wording({ ...marks[0], value }).label, duration(totals.get(value))]);
-    fill(this.#names, names, () =>
+    const names = this.#lanes.map((value) => [wording({ ...marks[0], value }).label, duration(totals.get(value) ?? 0)]);
+    fill(this.legend, names, () =>
       names.map(([label, total]) => h("li", {}, h("bdi", {}, label), h("small", {}, total))),
     );
-    this.#canvas.style.height = `${this.#lanes.length * LANE_PIXELS + AXIS_PIXELS}px`;
-    this.#chart.setData([
-      [start, end],
-      [null, null],
-    ]);
+    this.element.classList.toggle("stepped", this.#stepped);
+    this.canvas.style.height = `${this.#lanes.length * LANE_PIXELS + AXIS_PIXELS}px`;
+    this.span(start, end);
   }
 
-  #draw() {
-    const { ctx, bbox } = this.#chart;
+  describe(mark) {
+    return [wording(mark).label, mark.confidence && percent(mark.confidence), mark.note];
+  }
+
+  draw(ctx, bbox) {
+    if (!this.#lanes.length) return;
     const laneHeight = bbox.height / this.#lanes.length;
-    const floor = (lane) => Math.round(bbox.top + (lane + 1) * laneHeight);
-    const x = (time) => Math.round(Math.max(bbox.left, this.#chart.valToPos(time, "x", true)));
-    const room = 0.82 * laneHeight;
-    ctx.save();
+    /** `share` is how far down its lane, from 0 to 1. */
+    const y = (value, share) => Math.round(bbox.top + (this.#lanes.indexOf(value) + share) * laneHeight);
+    const bar = (mark, top, height) =>
+      ctx.fillRect(this.x(mark.start), top, Math.max(1, this.x(mark.time) - this.x(mark.start)), height);
+    if (this.#stepped) this.#drawSteps(ctx, bbox, (value) => y(value, 0.5), bar);
+    else this.#drawBars(ctx, bbox, (value) => y(value, 1), bar, 0.82 * laneHeight);
+  }
+
+  #drawBars(ctx, bbox, floor, bar, room) {
     ctx.fillStyle = colour("grid");
-    this.#lanes.forEach((_, lane) => ctx.fillRect(bbox.left, floor(lane) - room, bbox.width, room));
-    for (const mark of this.#marks) {
+    for (const value of this.#lanes) ctx.fillRect(bbox.left, floor(value) - room, bbox.width, room);
+    for (const mark of this.#inLanes()) {
       const height = Math.round(room * (mark.confidence ?? 1));
       ctx.fillStyle = colour(`${wording(mark).tone}-fill`);
-      const bottom = floor(this.#lanes.indexOf(mark.value));
-      ctx.fillRect(x(mark.start), bottom - height, Math.max(1, x(mark.time) - x(mark.start)), height);
+      bar(mark, floor(mark.value) - height, height);
     }
-    if (this.#chosen) {
-      ctx.fillStyle = colour("text");
-      ctx.fillRect(x((this.#chosen.start + this.#chosen.time) / 2), bbox.top, Math.ceil(devicePixelRatio), bbox.height);
+  }
+
+  #drawSteps(ctx, bbox, level, bar) {
+    const [hair, thickness] = [Math.ceil(devicePixelRatio), Math.round(STEP_PIXELS * devicePixelRatio)];
+    const marks = this.#inLanes();
+    ctx.fillStyle = colour("grid");
+    for (const value of this.#lanes) ctx.fillRect(bbox.left, level(value), bbox.width, hair);
+    ctx.fillStyle = colour("line");
+    for (const mark of this.items) if (mark.value === "unknown") bar(mark, bbox.top, bbox.height);
+    ctx.fillStyle = colour("none-fill");
+    marks.slice(1).forEach((mark, before) => {
+      const from = level(marks[before].value);
+      if (mark.start - marks[before].time < 2) ctx.fillRect(this.x(mark.start), from, hair, level(mark.value) - from);
+    });
+    for (const mark of marks) {
+      ctx.fillStyle = colour(`${wording(mark).tone}-fill`);
+      bar(mark, level(mark.value) - Math.floor(thickness / 2), thickness);
     }
-    ctx.restore();
   }
 
-  #point(event) {
-    const time = this.#chart.posToVal(event.clientX - this.#chart.over.getBoundingClientRect().left, "x");
-    this.#choose(this.#marks.find((mark) => mark.start <= time && time <= mark.time));
-  }
-
-  #step(event) {
-    const last = this.#marks.length - 1;
-    const at = this.#marks.includes(this.#chosen) ? this.#marks.indexOf(this.#chosen) : last + 1;
-    const to = { ArrowLeft: at - 1, ArrowRight: at + 1, PageUp: at - 20, PageDown: at + 20, Home: 0, End: last }[
-      event.key
-    ];
-    if (to === undefined) return;
-    event.preventDefault();
-    this.#choose(this.#marks[Math.min(Math.max(to, 0), last)]);
-  }
-
-  #choose(mark) {
-    this.#chosen = mark;
-    const parts = mark && [
-      clockTime(mark.time),
-      wording(mark).label,
-      mark.confidence && percent(mark.confidence),
-      mark.note,
-    ];
-    const text = mark ? parts.filter(Boolean).join(" · ") : HINT;
-    setText(this.readout, text);
-    this.#canvas.setAttribute(
-      "aria-valuenow",
-      Math.round((100 * (this.#marks.indexOf(mark) + 1)) / this.#marks.length),
-    );
-    this.#canvas.setAttribute("aria-valuetext", text);
-    this.#chart.redraw();
+  #inLanes() {
+    return this.items.filter((mark) => this.#lanes.includes(mark.value));
   }
 }
 
-function rank(value) {
-  return ORDER.includes(value) ? ORDER.indexOf(value) : ORDER.length + (value === "unknown");
+/** From the top. The stages of a scale, and the two sides of a yes or no, have their lanes even while these are empty. */
+function lanes(kind, totals) {
+  const longest = [...totals.keys()].sort((a, b) => totals.get(b) - totals.get(a)).slice(0, MOST_LANES);
+  const known = (values) => values.filter((value) => value !== "unknown");
+  const scale = kind.scales.find((values) => known(longest).every((value) => values.includes(value)));
+  if (scale) return scale;
+  const possible = known(kind.values ?? []);
+  const shown = kind.scales.length ? known(longest) : [...new Set([...longest, ...(possible.length === 2 ? possible : [])])];
+  const order = [...Object.keys(kind.wording), ...possible];
+  const rank = (value) => (order.includes(value) ? order.indexOf(value) : order.length + (value === "unknown"));
+  return shown.sort((a, b) => rank(a) - rank(b) || a.localeCompare(b, "en", { numeric: true }));
 }

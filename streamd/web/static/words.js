@@ -1,16 +1,9 @@
 // How values, times and amounts are worded.
 
-const WORDS = new Map([
-  ["mode sleep", ["Asleep", "sleep"]],
-  ["mode wake", ["Awake", "wake"]],
-  ["rhythm normal", ["Normal", "good"]],
-  ["rhythm af", ["AF", "alert"]],
-  ["rhythm other", ["Other rhythm", "warn"]],
-  ["rhythm noisy", ["Too noisy", "none"]],
-  ["quality good", ["Good", "good"]],
-  ["status online", ["Online", "good"]],
-  ["status offline", ["Offline", "none"]],
-]);
+// The daemon makes this module from its table of event kinds.
+import { OWN_KIND, TABLE } from "./kinds.js";
+
+const KINDS = new Map(TABLE.map((kind, order) => [kind.name, { ...kind, order }]));
 const TYPES = new Map([
   ["resp", "Resp"],
   ["pulse", "Pulse"],
@@ -18,28 +11,59 @@ const TYPES = new Map([
   ["unknown", "Unidentified"],
 ]);
 
-/** A value's label, and the tone that chooses its icon and colour. A user's own labels stay as they are. */
-export function wording({ kind, value, model }) {
-  const [label, tone] = WORDS.get(`${kind === "class" && model === "rhythm" ? model : kind} ${value}`) ?? [];
-  if (label) return { label, tone };
+/** A kind's row in kinds.py. All kinds of installed analysers share one, and come last. */
+export const kindOf = (name) => KINDS.get(name) ?? { ...OWN_KIND, name, title: sentenceCase(name), order: KINDS.size };
+export const byKind = (a, b) => kindOf(a.kind).order - kindOf(b.kind).order;
+
+/** Whether the table's words are for it. A user's own model may mean anything by the same labels. */
+export function isWorded({ kind, model }) {
+  const { per_model: perModel, wording_for: family } = kindOf(kind);
+  return !perModel || (family !== null && `${model}-`.startsWith(`${family}-`));
+}
+
+/** A value's label, and the tone that chooses its icon and colour. A measurement has a unit too. */
+export function wording(reading) {
+  const { kind, value, unit } = reading;
+  const words = kindOf(kind).wording;
+  if (isWorded(reading) && Object.hasOwn(words, value)) return { label: words[value][0], tone: words[value][1] };
   if (kind === "signal_type") return { label: typeName(value), tone: value === "unknown" ? "none" : "plain" };
   if (value === "unknown") return { label: "Unknown", tone: "none" };
-  if (kind === "quality" || kind === "status" || kind === "notice") return { label: sentenceCase(value), tone: "warn" };
-  return { label: value, tone: "plain" };
+  if (kind === "notice") return { label: sentenceCase(value), tone: "warn" };
+  return { label: value, tone: "plain", unit };
 }
 
 /** What a reading is about. */
-export function topic({ kind, model }) {
-  return (kind === "class" || kind === "cluster") && model !== "rhythm"
-    ? model
-    : sentenceCase(kind === "class" ? model : kind);
+export function topic(reading) {
+  const { per_model: perModel, title } = kindOf(reading.kind);
+  if (!perModel) return title;
+  return isWorded(reading) ? sentenceCase(reading.model).replace(/-(.+)/, " ($1)") : reading.model;
+}
+
+/** A night's figures, from the fields of `Sleep` in reports/sleep.py, as [name, text]. */
+export function sleepFigures(sleep) {
+  const time = (seconds) => (seconds == null ? "–" : duration(seconds));
+  const apnoea = sleep.apnoea_minutes_per_hour;
+  return [
+    ["Time asleep", time(sleep.asleep)],
+    ["Sleep onset", time(sleep.onset)],
+    ["Awakenings", String(sleep.awakenings)],
+    ["Wake after onset", time(sleep.wake_after_onset)],
+    Object.keys(sleep.stages).length > 0 && ["REM latency", time(sleep.rem_latency)],
+    apnoea != null && [
+      sleep.experimental?.includes("apnoea") ? "Apnoea (experimental)" : "Apnoea",
+      `${apnoea.toFixed(1)} min/h asleep`,
+    ],
+  ].filter(Boolean);
 }
 
 export const typeName = (type) => TYPES.get(type) ?? type.toUpperCase();
 /** No model is ever certain, so nothing rounds up to 100%. */
 export const percent = (share) => `${Math.min(99, Math.round(100 * share))}%`;
 export const number = (value) => value.toLocaleString("en", { maximumSignificantDigits: 8 });
-export const count = (amount, noun) => `${amount.toLocaleString("en")} ${noun}${amount === 1 ? "" : "s"}`;
+/** A measurement, with no more digits than anyone reads. */
+export const rounded = (value) => number(Math.abs(value) < 10 ? Number(value.toPrecision(2)) : Math.round(value));
+export const amount = (value, unit) => `${rounded(value)} ${unit}`.trim();
+export const count = (many, noun) => `${many.toLocaleString("en")} ${noun}${many === 1 ? "" : "s"}`;
 export const source = ({ device, channel }) => [device, channel].filter(Boolean).join(" / ");
 
 function sentenceCase(code) {
@@ -53,8 +77,13 @@ export function duration(seconds) {
 }
 
 const CLOCK = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
+const CALENDAR = new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short" });
 
-export function clockTime(seconds) {
+export const clockTime = (seconds) => formatted(CLOCK, seconds) ?? "??:??:??";
+export const day = (seconds) => formatted(CALENDAR, seconds) ?? "??";
+
+/** A device's clock can say anything. */
+function formatted(format, seconds) {
   const date = new Date(1000 * seconds);
-  return Number.isNaN(date.getTime()) ? "??:??:??" : CLOCK.format(date);
+  return Number.isNaN(date.getTime()) ? null : format.format(date);
 }

@@ -1,0 +1,75 @@
+// A measurement over time: a line, in a band from its lowest to its highest values.
+
+import { fill, h } from "./dom.js";
+import { axis, colour } from "./plot.js";
+import { TimePlot } from "./time-plot.js";
+import { amount, rounded } from "./words.js";
+
+const AXIS_WIDTH = 40;
+// A steady value must look steady, so the axis spans at least this share of it.
+const LEAST_SPAN = 0.2;
+
+export class Trend extends TimePlot {
+  #unit = "";
+  #range;
+
+  constructor(title, signal) {
+    const range = [0, 1];
+    super(`${title}, reading by reading`, signal, {
+      scale: { range: () => [...range] },
+      axis: axis({ size: AXIS_WIDTH, space: 22 }),
+    });
+    this.#range = range;
+    this.element.classList.add("trend");
+  }
+
+  /**
+   * Points are in order: {time, mean}, and perhaps min, max and note. Each lasts from its `start`, or else for the
+   * shortest step between two of them. The line breaks at a hole, and where `mean` is null.
+   */
+  show(points, start, end, unit) {
+    const steps = points.slice(1).map((point, before) => point.time - points[before].time);
+    const step = steps.reduce((a, b) => Math.min(a, b), (end - start) / 10);
+    this.items = points
+      .map((point) => ({ start: point.time - step, min: point.mean, max: point.mean, ...point }))
+      .filter((point) => point.time >= start && point.start <= end);
+    this.#unit = unit;
+    const known = this.items.filter((point) => point.mean != null);
+    const low = known.reduce((least, point) => Math.min(least, point.min), Infinity);
+    const high = known.reduce((most, point) => Math.max(most, point.max), -Infinity);
+    const median = known.map((point) => point.mean).sort((a, b) => a - b)[known.length >> 1];
+    const margin = Math.max(0.08 * (high - low), (LEAST_SPAN * Math.abs(median) - (high - low)) / 2) || 1;
+    if (known.length) this.#range.splice(0, 2, low < 0 ? low - margin : Math.max(0, low - margin), high + margin);
+    this.hint = known.length
+      ? `median ${amount(median, unit)}, from ${rounded(low)} to ${rounded(high)}`
+      : "no reading in this time";
+    fill(this.legend, unit, () => h("li", {}, h("bdi", {}, unit)));
+    this.span(start, end);
+  }
+
+  describe({ mean, min, max, note }) {
+    if (mean == null) return ["Unknown", note];
+    return [amount(mean, this.#unit), rounded(min) !== rounded(max) && `${rounded(min)} to ${rounded(max)}`];
+  }
+
+  draw(ctx) {
+    const y = (value) => this.chart.valToPos(value, "y", true);
+    const known = this.items.filter((point) => point.mean != null);
+    ctx.fillStyle = ctx.strokeStyle = colour("trace");
+    ctx.globalAlpha = 0.2;
+    for (const { start, time, min, max } of known)
+      ctx.fillRect(this.x(start), y(max), this.x(time) - this.x(start), y(min) - y(max));
+    ctx.globalAlpha = 1;
+    ctx.lineWidth = 1.5 * devicePixelRatio;
+    ctx.lineJoin = ctx.lineCap = "round";
+    ctx.beginPath();
+    const joined = (a, b) => a && b && b.start - a.time < (b.time - b.start) / 2;
+    known.forEach((point, at) => {
+      const [left, right, level] = [this.x(point.start), this.x(point.time), y(point.mean)];
+      if (!joined(known[at - 1], point)) ctx.moveTo(left, level);
+      ctx.lineTo((left + right) / 2, level);
+      if (!joined(point, known[at + 1])) ctx.lineTo(right + 0.1, level);
+    });
+    ctx.stroke();
+  }
+}
