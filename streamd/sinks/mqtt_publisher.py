@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from streamd.transport.mqtt import Connection, back_off
+from streamd.transport.mqtt import Answer, Connection, back_off
 from streamd.transport.mqtt_errors import MESSAGE_FAULTS, QUOTA_EXCEEDED, PublishRefusedError, Reason
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ class Publisher:
         self._settled: dict[Publication, bool] = {}
         self._one_at_a_time = False
         self._hang_ups: dict[Publication, int] = {}
-        self._avoided: dict[str, tuple[int, float, PublishRefusedError]] = {}
+        self._avoided: dict[str, tuple[int, float, Reason]] = {}
         """For a topic, the size from which its messages end the connection, and until when we believe so."""
 
     async def publish_all(self, connection: Connection, publications: Sequence[Publication]) -> list[bool]:
@@ -62,14 +62,23 @@ class Publisher:
 
     async def publish(self, connection: Connection, publication: Publication) -> bool | None:
         """Whether the broker took it, or None if it may take it later."""
-        topic, payload, retain, expiry = publication
+        answer = self._send(connection, publication)
         try:
-            if (avoided := self._avoided.get(topic)) and len(payload) >= avoided[0] and time.monotonic() < avoided[1]:
-                raise avoided[2].with_traceback(None)
-            try:
-                await connection.publish(topic, payload, retain=retain, expiry=expiry)
-            except (ValueError, OverflowError) as error:  # MQTT itself cannot carry it.
-                raise PublishRefusedError(connection.address, topic, Reason(None, str(error).rstrip("."))) from None
+            return await self._outcome(connection, publication.topic, answer)
+        finally:
+            answer.cancel()
+
+    def _send(self, connection: Connection, publication: Publication) -> Answer:
+        topic, payload, retain, expiry = publication
+        if (avoided := self._avoided.get(topic)) and len(payload) >= avoided[0] and time.monotonic() < avoided[1]:
+            answer: Answer = asyncio.Future()
+            answer.set_result(avoided[2])
+            return answer
+        return connection.send(topic, payload, retain=retain, expiry=expiry)
+
+    async def _outcome(self, connection: Connection, topic: str, answer: Answer) -> bool | None:
+        try:
+            await connection.confirm(topic, answer)
         except PublishRefusedError as refusal:
             self._note_refusal(topic, refusal)
             return None if refusal.reason.code == QUOTA_EXCEEDED else False
@@ -80,11 +89,11 @@ class Publisher:
 
     async def _publish_batch(self, connection: Connection, batch: Sequence[Publication]) -> int:
         """Gives the number settled. Those after a postponed one go again, so that the newest stays retained."""
-        attempts = [asyncio.create_task(self.publish(connection, each)) for each in batch]
+        answers = [self._send(connection, each) for each in batch]
         was_careful, self._one_at_a_time = self._one_at_a_time, True
         try:
-            for count, (publication, attempt) in enumerate(zip(batch, attempts, strict=True)):
-                if (taken := await attempt) is None:
+            for count, (publication, answer) in enumerate(zip(batch, answers, strict=True)):
+                if (taken := await self._outcome(connection, publication.topic, answer)) is None:
                     return count
                 self._settled[publication] = taken
             self._one_at_a_time = was_careful
@@ -92,9 +101,8 @@ class Publisher:
         finally:
             if len(batch) == 1 and connection.lost.done() and batch[0] not in self._settled:
                 self._note_hang_up(connection, batch[0])
-            for attempt in attempts:
-                if not attempt.cancel() and not attempt.cancelled():
-                    attempt.exception()  # Or asyncio logs that nobody looked.
+            for answer in answers:
+                answer.cancel()
 
     def _note_hang_up(self, connection: Connection, publication: Publication) -> None:
         code, text = connection.lost.result()
@@ -107,8 +115,7 @@ class Publisher:
                 text = f"it hangs up each time: {size:,} bytes may be over its packet limit, or its ACL forbids it"
             if len(self._avoided) > _REMEMBERED_TOPICS:
                 self._avoided.clear()
-            refusal = PublishRefusedError(connection.address, publication.topic, Reason(code, text))
-            self._avoided[publication.topic] = size, time.monotonic() + _AVOID_SECONDS, refusal
+            self._avoided[publication.topic] = size, time.monotonic() + _AVOID_SECONDS, Reason(code, text)
 
     def _note_refusal(self, topic: str, refusal: PublishRefusedError) -> None:
         if len(self._refused_topics) > _REMEMBERED_TOPICS:

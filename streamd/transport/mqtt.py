@@ -8,10 +8,11 @@ import secrets
 import socket
 import time
 import zlib
+from collections import deque
 from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import aiomqtt
@@ -24,6 +25,7 @@ from streamd.transport.broker import Broker
 from streamd.transport.mqtt_client import PlainClient, new_client
 from streamd.transport.mqtt_errors import BrokerError as BrokerError
 from streamd.transport.mqtt_errors import ConnectionLostError, PublishRefusedError, Reason
+from streamd.transport.publish_packets import Message
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +35,8 @@ _library_log.setLevel(logging.CRITICAL)
 
 T = TypeVar("T")
 Deliver = Callable[[str, bytes, bool], None]
+Answer = asyncio.Future[Reason | None]
+"""The broker's refusal of a message, or None if it has taken it."""
 
 # In seconds, chosen by eye.
 FIRST_DELAY, LONGEST_DELAY = 0.25, 5.0
@@ -41,7 +45,7 @@ _CONNECT_TIMEOUT, _ANSWER_TIMEOUT, _UNSUBSCRIBE_TIMEOUT = 10.0, 60.0, 2.0
 _SESSION_EXPIRY = 24 * 3600
 # Publications sent but not yet acknowledged, unless the broker allows fewer. It is mosquitto's default.
 _MOST_IN_FLIGHT = 20
-_LARGEST_INTEGER = (1 << 28) - 1
+_LARGEST_INTEGER, _LONGEST_TOPIC = (1 << 28) - 1, 65_535
 # Room for the longest topic, and as much again for properties.
 _HEADER_BYTES = 1 << 17
 _SILENT = Reason(None, f"no answer in {_CONNECT_TIMEOUT:g} s")
@@ -106,7 +110,8 @@ class Connection:
         """Whether the broker may still hold subscriptions from an earlier connection."""
         self.lost = client.lost
         self._client = client
-        self._window = asyncio.Semaphore(self.limits.in_flight)
+        self._unsent: deque[tuple[Message, Answer]] = deque()
+        self._in_flight = 0
 
     async def subscribe(self, filters: Sequence[str], qos: int = 1, *, identified: bool = False) -> None:
         """If `identified`, messages say which of the filters they came through."""
@@ -123,27 +128,35 @@ class Connection:
     async def publish(
         self, topic: str, payload: bytes, *, qos: int = 1, retain: bool = False, expiry: int | None = None
     ) -> None:
-        """Return once the broker has the message. Concurrent calls are sent in the order in which they start.
-
-        Raises PublishRefusedError too. `qos` and `retain` give way to the broker's limits, and `expiry`, in seconds,
-        has an effect on MQTT 5 only.
-        """
-        qos, retain = min(qos, self.limits.qos), retain and self.limits.retain
-        expiry = expiry if self.version == "5" else None
-        if (size := self._packet_bytes(topic, payload, qos, expiry)) > self.limits.packet_bytes:
-            text = f"its {size:,} bytes are over the maximum packet size of {self.limits.packet_bytes:,}"
-            raise PublishRefusedError(self.address, topic, Reason(errors.PACKET_TOO_LARGE, text))
-        await self._window.acquire()
+        """Return once the broker has the message. Concurrent calls are sent in the order in which they start."""
+        answer = self.send(topic, payload, qos=qos, retain=retain, expiry=expiry)
         try:
-            self._check()
-            answer = self._client.publish(topic, payload, qos, retain, None if expiry is None else _expiring(expiry))
-        except BaseException:
-            self._window.release()
-            raise
-        # The broker counts the message as in flight even if our caller stops waiting.
-        answer.add_done_callback(lambda _: self._window.release())
-        endings: list[asyncio.Future[Any]] = [answer, self.lost]
-        await self._ask("publish", asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED))
+            await self.confirm(topic, answer)
+        finally:
+            answer.cancel()
+
+    def send(
+        self, topic: str, payload: bytes, *, qos: int = 1, retain: bool = False, expiry: int | None = None
+    ) -> Answer:
+        """Queue a message, to `confirm` later. Cancelling the answer withdraws a message that has not yet gone out.
+
+        `qos` and `retain` give way to the broker's limits, and `expiry`, in seconds, has an effect on MQTT 5 only.
+        """
+        expiry = expiry if self.version == "5" else None
+        message = Message(topic, payload, min(qos, self.limits.qos), retain and self.limits.retain, expiry)
+        answer: Answer = asyncio.Future()
+        if refusal := self._unfit(message):
+            answer.set_result(refusal)
+        else:
+            self._unsent.append((message, answer))
+            self._fill_window()
+        return answer
+
+    async def confirm(self, topic: str, answer: Answer) -> None:
+        """Return once the broker has a message that was sent. Raises PublishRefusedError too."""
+        if not answer.done():
+            endings: list[asyncio.Future[Any]] = [answer, self.lost]
+            await self._ask("publish", asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED))
         if not (answer.done() and self._client.connack):
             self._check()
         if refusal := answer.result():
@@ -177,11 +190,32 @@ class Connection:
             cause = str(error).rstrip(".") or f"no answer in {_ANSWER_TIMEOUT:g} s"
             raise BrokerError(f"Cannot {action} at {self.address}: {cause}.") from None
 
-    def _packet_bytes(self, topic: str, payload: bytes, qos: int, expiry: int | None) -> int:
-        """The size of a PUBLISH packet (section 3.3)."""
-        properties = (self.version == "5") + 5 * (expiry is not None)
-        remaining = 2 + len(topic.encode()) + 2 * qos + properties + len(payload)
-        return 1 + math.ceil(remaining.bit_length() / 7) + remaining
+    def _unfit(self, message: Message) -> Reason | None:
+        """Why MQTT, or this broker, cannot carry a message."""
+        topic_bytes = len(message.topic.encode())
+        if not 0 < topic_bytes <= _LONGEST_TOPIC or "+" in message.topic or "#" in message.topic:
+            return Reason(None, f"a topic must have 1 to {_LONGEST_TOPIC:,} bytes, and no wildcard")
+        # The size of a PUBLISH packet (section 3.3).
+        properties = (self.version == "5") + 5 * (message.expiry is not None)
+        remaining = 2 + topic_bytes + 2 * message.qos + properties + len(message.payload)
+        if (size := 1 + math.ceil(remaining.bit_length() / 7) + remaining) > self.limits.packet_bytes:
+            text = f"its {size:,} bytes are over the maximum packet size of {self.limits.packet_bytes:,}"
+            return Reason(errors.PACKET_TOO_LARGE, text)
+        return None
+
+    def _fill_window(self) -> None:
+        while self._unsent and self._in_flight < self.limits.in_flight and not self.lost.done():
+            message, answer = self._unsent.popleft()
+            if not answer.cancelled():
+                self._in_flight += 1
+                self._client.publish(message, partial(self._note_answer, answer))
+
+    def _note_answer(self, answer: Answer, refusal: Reason | None) -> None:
+        """The broker counts a message as in flight until now, even if our caller has stopped waiting."""
+        self._in_flight -= 1
+        if not answer.done():
+            answer.set_result(refusal)
+        self._fill_window()
 
 
 Work = Callable[[Connection], Coroutine[Any, Any, T]]
@@ -354,11 +388,6 @@ def _library_client(broker: Broker, session: Session, terms: _Terms) -> aiomqtt.
         logger=_library_log,
         **options,
     )
-
-
-@lru_cache(maxsize=256)
-def _expiring(seconds: int) -> Properties:
-    return _properties(PacketTypes.PUBLISH, MessageExpiryInterval=seconds)
 
 
 def _properties(packet: int, **values: int | None) -> Properties:

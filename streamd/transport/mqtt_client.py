@@ -4,18 +4,19 @@ import asyncio
 import logging
 import socket
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import aiomqtt
 import paho.mqtt.client as paho
+from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from streamd.transport.mqtt_errors import HUNG_UP, Reason
+from streamd.transport.mqtt_errors import HUNG_UP, Answered, Reason
 from streamd.transport.mqtt_internals import fast_path, paho_client
 from streamd.transport.pacing import Pace, PacedReader
-from streamd.transport.publish_parser import Receive
+from streamd.transport.publish_packets import Message, Receive
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +34,7 @@ class PlainClient:
         self.session_present = True
         self._receive: Receive | None = receive
         self._listening: asyncio.Task[None] | None = None
+        self._sending: set[asyncio.Task[None]] = set()
 
     async def open(self) -> None:
         """Returns once the broker has accepted us, unless `lost` is done. Raises OSError if it cannot be reached."""
@@ -45,18 +47,18 @@ class PlainClient:
         else:
             self._opened()
 
-    def publish(
-        self, topic: str, payload: bytes, qos: int, retain: bool, properties: Properties | None
-    ) -> asyncio.Future[Reason | None]:
-        """Gives the broker's refusal, if any. The result means nothing once `lost` is done."""
+    def publish(self, message: Message, answered: Answered) -> None:
+        """What `answered` is told means nothing once `lost` is done."""
 
         async def send() -> None:
             try:
-                await self.library.publish(topic, payload, qos, retain, properties)
+                await self.library.publish(*message[:4], _expiring(message.expiry))
             except aiomqtt.MqttError:
                 self._lose(HUNG_UP)
+            answered(None)
 
-        return asyncio.create_task(send())
+        self._sending.add(task := asyncio.create_task(send()))
+        task.add_done_callback(self._sending.discard)
 
     async def close(self) -> None:
         # What arrives from now on is never acknowledged, so a persistent session will get it again.
@@ -102,7 +104,7 @@ class CallbackClient(PlainClient):
         super().__init__(library, receive)
         self._loop = asyncio.get_running_loop()
         self._paho, self._pace = inner, pace
-        self._unanswered: dict[int, asyncio.Future[Reason | None]] = {}
+        self._unanswered: dict[int, Answered] = {}
         self._closed = False
         self._fast = fast_path(inner, self._hand_over)
         inner.on_connect = partial(self._on_connect, inner.on_connect)
@@ -112,12 +114,11 @@ class CallbackClient(PlainClient):
         inner.on_socket_open = lambda _, __, sock: self._from_any_thread(self._start_reading, sock)
         inner.on_socket_register_write = lambda _, __, sock: self._from_any_thread(self._start_writing, sock)
 
-    def publish(
-        self, topic: str, payload: bytes, qos: int, retain: bool, properties: Properties | None
-    ) -> asyncio.Future[Reason | None]:
-        number = self._paho.publish(topic, payload, qos, retain, properties).mid
-        answer = self._unanswered[number] = self._loop.create_future()
-        return answer
+    def publish(self, message: Message, answered: Answered) -> None:
+        if self._fast and message.qos:
+            self._fast.publish(message, answered)
+        else:
+            self._unanswered[self._paho.publish(*message[:4], _expiring(message.expiry)).mid] = answered
 
     async def close(self) -> None:
         try:
@@ -148,8 +149,8 @@ class CallbackClient(PlainClient):
         self._lose(HUNG_UP if unexplained else Reason.given(code, properties))
 
     def _on_publish(self, _: Any, __: Any, number: int, code: Any, properties: Any) -> None:
-        if (answer := self._unanswered.pop(number, None)) and not answer.done():
-            answer.set_result(Reason.given(code, properties) if code.is_failure else None)
+        if answered := self._unanswered.pop(number, None):
+            answered(Reason.given(code, properties) if code.is_failure else None)
 
     def _on_message(self, _: Any, __: Any, message: paho.MQTTMessage) -> None:
         try:
@@ -213,6 +214,15 @@ def new_client(library: aiomqtt.Client, receive: Receive, paced: bool) -> PlainC
     if inner := paho_client(library):
         return CallbackClient(library, inner, receive, Pace() if paced else None)
     return PlainClient(library, receive)
+
+
+@lru_cache(maxsize=256)
+def _expiring(seconds: int | None) -> Properties | None:
+    if seconds is None:
+        return None
+    properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+    properties.MessageExpiryInterval = seconds
+    return properties
 
 
 def _ids(properties: Properties | None) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """What goes wrong with an MQTT broker, in the broker's own words and with a remedy."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 from streamd.errors import StreamdError
@@ -48,6 +49,9 @@ class Reason(NamedTuple):
 
 
 HUNG_UP = Reason(None, "it hung up")
+
+Answered = Callable[[Reason | None], None]
+"""Is told of the broker's refusal of a message, or None if it has taken it."""
 
 
 class BrokerError(StreamdError):

@@ -1,11 +1,13 @@
 """Every private name of aiomqtt and paho-mqtt that streamd uses, and the check that they are still there.
 
-There are two reasons to reach inside:
+There are three reasons to reach inside:
 
 - aiomqtt drops what the broker says: CONNACK's limits, and the reasons in PUBACK and DISCONNECT. The paho client that
   it wraps reports them through public callbacks.
 - paho makes about ten socket calls for each message. At each one the event loop gives up the interpreter, and while
   analysis is busy it waits a millisecond to get it back. A burst then overflows the broker's queue.
+- paho builds several large objects for each message that it publishes, and for its PUBACK. That costs more than
+  deciding the event did.
 
 If a release lacks one of the names, we warn and use the public interface.
 """
@@ -16,17 +18,23 @@ import time
 from collections import deque
 from collections.abc import Callable
 from functools import cache
+from itertools import count
 from typing import Any
 
 import aiomqtt
 from paho.mqtt.client import PUBACK, PUBLISH, SUBSCRIBE, UNSUBSCRIBE, Client, MQTTv5
+from paho.mqtt.enums import MQTTErrorCode
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
 
 from streamd.limits import MIB
-from streamd.transport.publish_parser import PublishParser, Receive
+from streamd.transport.mqtt_errors import Answered, Reason
+from streamd.transport.publish_packets import Message, PublishParser, Receive, publish_packet
 
 log = logging.getLogger(__name__)
 
-PAHO_NAMES = ("_create_socket", "_in_packet", "_out_packet", "_packet_queue", "_ping_t")
+PAHO_NAMES = ("_create_socket", "_handle_pubackcomp", "_in_packet", "_out_packet", "_packet_queue", "_ping_t")
 _QUEUED_PACKET_KEYS = {"command", "packet", "pos", "qos", "to_process"}
 
 _BLOCK = 1 << 15
@@ -37,6 +45,9 @@ _MOST_BUFFERED = 256 * MIB
 # How long reading, and then parsing, may keep the event loop at one turn.
 _TURN_SECONDS = 0.005
 _SIGN_OF_LIFE_SECONDS = 1.0
+# paho numbers its subscriptions from 1, so our packets take the upper half of the identifiers.
+_FIRST_PACKET_ID = 0x8000
+_FIRST_FAILURE = 0x80
 
 
 def paho_client(client: aiomqtt.Client) -> Client | None:
@@ -77,15 +88,25 @@ def _warn(package: str, names: str, cost: str) -> None:
 
 
 class FastPath:
-    """Reads and writes a paho client's socket in blocks, and takes ordinary messages before paho sees them."""
+    """Reads and writes a paho client's socket in blocks, and deals with ordinary messages in paho's place."""
 
     def __init__(self, client: Client, receive: Receive) -> None:
         self._client = client
-        self._parser = PublishParser(receive, client.protocol == MQTTv5)
+        self._has_properties = client.protocol == MQTTv5
+        self._parser = PublishParser(receive, self._has_properties)
+        self._published = count()
+        self._unanswered: dict[int, Answered] = {}
         self._acknowledged = 0
         self._sign_of_life_due = 0.0
         create = client._create_socket
         client._create_socket = lambda: BufferedSocket(create(), self._take_messages)  # type: ignore[method-assign]
+        client._handle_pubackcomp = self._take_answer  # type: ignore[method-assign]
+
+    def publish(self, message: Message, answered: Answered) -> None:
+        """Every message of QoS 1 must go this way, since paho no longer sees a PUBACK."""
+        packet_id = _FIRST_PACKET_ID + next(self._published) % _FIRST_PACKET_ID
+        self._unanswered[packet_id] = answered
+        self._client._packet_queue(PUBLISH, publish_packet(message, packet_id, self._has_properties), packet_id, 1)
 
     def read(self, sock: "BufferedSocket") -> tuple[int, bool]:
         """Empty the socket, and parse for a turn. Gives the messages acknowledged, and whether more is waiting."""
@@ -96,8 +117,8 @@ class FastPath:
             self._client.loop_read()
             if time.monotonic() > deadline:
                 break
-        if self._acknowledged:
-            self.write()  # A broker with a small window sends no more until it has these.
+        if self._client.want_write():
+            self.write()  # A broker with a small window sends no more until it has our acknowledgements.
         return self._acknowledged, sock.pending()
 
     def write(self) -> None:
@@ -109,6 +130,17 @@ class FastPath:
         if joined:
             queue.appendleft({**joined[0], "packet": b"".join(each["packet"] for each in joined), "to_process": size})
         self._client.loop_write()
+
+    def _take_answer(self, cmd: str) -> MQTTErrorCode:
+        """A PUBACK is a packet identifier, and on MQTT 5 may go on with a reason and properties (section 3.4)."""
+        body, refusal = bytes(self._client._in_packet["packet"]), None
+        if len(body) > 2 and body[2] >= _FIRST_FAILURE:
+            properties = Properties(PacketTypes.PUBACK)  # type: ignore[no-untyped-call]
+            properties.unpack(body[3:] or b"\0")  # type: ignore[no-untyped-call]
+            refusal = Reason.given(ReasonCode(PacketTypes.PUBACK, identifier=body[2]), properties)
+        if answered := self._unanswered.pop(int.from_bytes(body[:2]), None):
+            answered(refusal)
+        return MQTTErrorCode.MQTT_ERR_SUCCESS
 
     def _take_messages(self, block: bytes, position: int) -> int:
         if self._client._in_packet["command"]:  # paho is in the middle of a packet.

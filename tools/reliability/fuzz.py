@@ -21,7 +21,7 @@ def packets() -> Target:
     from paho.mqtt.packettypes import PacketTypes
     from paho.mqtt.properties import Properties, VariableByteIntegers
 
-    from streamd.transport.publish_parser import parse_publish
+    from streamd.transport.publish_packets import parse_publish
 
     def check(block: bytes) -> None:
         for version_5 in (False, True):

@@ -4,7 +4,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from support.proxies import packet
 
-from streamd.transport.publish_parser import parse_publish
+from streamd.transport.publish_packets import Message, parse_publish, publish_packet
 
 
 def publish(topic, payload, qos=1, retained=False, properties=b""):
@@ -37,6 +37,15 @@ def test_a_whole_packet_is_read_and_no_part_of_one(topic, size, qos, retained, v
     expected = (topic, payload, retained, subscriptions, b"\x00\x07" * qos, len(block))
     assert parse_publish(block + b"after", 6, version_5) == expected
     assert not any(parse_publish(block[:end], 6, version_5) for end in range(len(block)))
+
+
+@given(st.text(min_size=1), st.integers(0, 20_000), st.booleans(), st.booleans(), st.none() | st.integers(0, 2**32 - 1))
+def test_a_packet_is_written_with_pahos_properties(topic, size, retain, version_5, expiry):
+    properties, expiry = Properties(PacketTypes.PUBLISH), expiry if version_5 else None
+    if expiry is not None:
+        properties.MessageExpiryInterval = expiry
+    expected = publish(topic.encode(), b"x" * size, 1, retain, properties.pack() if version_5 else b"")
+    assert publish_packet(Message(topic, b"x" * size, 1, retain, expiry), 7, version_5) == expected
 
 
 def test_anything_else_is_left_to_paho():

@@ -1,9 +1,10 @@
-"""A parser of the PUBLISH packets that make up nearly all MQTT traffic (MQTT 5.0, section 3.3).
+"""Reads and writes the PUBLISH packets that make up nearly all MQTT traffic (MQTT 5.0, section 3.3).
 
 paho spends longer on such a packet than we do on its samples. Anything else, or anything doubtful, is left to paho.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from paho.mqtt.client import PUBACK, PUBLISH
 
@@ -13,9 +14,34 @@ Receive = Callable[[str, bytes, bool, tuple[int, ...]], None]
 _RETAIN, _QOS_1, _KIND_AND_QOS_2 = 0x01, 0x02, 0xF4
 _PUBACK_HEADER = bytes((PUBACK, 2))
 # Properties, by their identifiers in section 3.3.2.3.
-_SUBSCRIPTION_ID = 0x0B
-_FIXED_BYTES = {0x01: 1, 0x02: 4}
+_EXPIRY, _SUBSCRIPTION_ID = 0x02, 0x0B
+_FIXED_BYTES = {0x01: 1, _EXPIRY: 4}
 _STRING_COUNTS = {0x03: 1, 0x08: 1, 0x09: 1, 0x26: 2}
+
+
+class Message(NamedTuple):
+    """What is to be published, within the broker's limits."""
+
+    topic: str
+    payload: bytes
+    qos: int
+    retain: bool
+    expiry: int | None
+
+
+def publish_packet(message: Message, packet_id: int, has_properties: bool) -> bytes:
+    """For a message of QoS 1."""
+    topic = message.topic.encode()
+    properties = b"" if message.expiry is None else bytes((_EXPIRY,)) + message.expiry.to_bytes(4)
+    parts = [len(topic).to_bytes(2), topic, packet_id.to_bytes(2)]
+    if has_properties:
+        parts += bytes((len(properties),)), properties
+    body = b"".join((*parts, message.payload))
+    header, length = [PUBLISH | _QOS_1 | message.retain], len(body)
+    while length > 0x7F:
+        header.append(length & 0x7F | 0x80)
+        length >>= 7
+    return bytes((*header, length)) + body
 
 
 class PublishParser:
