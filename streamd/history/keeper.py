@@ -11,7 +11,7 @@ from typing import TypeVar
 from streamd.errors import HistoryError
 from streamd.history.settings import HistorySettings
 from streamd.history.store import HistoryStore
-from streamd.history.trends import DAY
+from streamd.history.trends import DAY, HOUR
 from streamd.journal.database import is_damage, set_aside
 from streamd.journal.journal import Journal
 from streamd.limits import MIB
@@ -20,15 +20,16 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-WRITE_SECONDS = 5.0
-"""The journal holds the events meanwhile, so writing seldom loses nothing, and spares a flash disk."""
+WRITE_SECONDS = 30.0
+"""Or as soon as a page of events waits. The journal holds them meanwhile, and writing seldom spares a flash disk."""
 TIDY_SECONDS = 3600.0
 """In this time every subject is tidied once."""
-MEMORY_BYTES = 64 * MIB
+MEMORY_BYTES = 32 * MIB
 """Without a state folder, history is kept for fewer days once it has grown to this."""
 
-_PAGE = 2000
-_PAGES_BEFORE_ANSWERING = 10
+_PAGE = 1000
+_PAGES_BEFORE_ANSWERING = 50
+_GLANCE_SECONDS = 0.5
 
 
 class HistoryKeeper:
@@ -50,7 +51,7 @@ class HistoryKeeper:
         self._census: tuple[int, Collection[tuple[str, str, float]]] | None = None
         self._untidy: list[str] = []
         self._tidied_at_once = 1
-        self._share_of_days = 1.0
+        self._began, self._share_of_days = time.monotonic(), 1.0
         self._try(lambda store: None)
 
     def start(self, ongoing: Collection[tuple[str, str, float]]) -> None:
@@ -78,10 +79,15 @@ class HistoryKeeper:
                 raise HistoryError(f"History cannot be read: {error}. See the daemon's log.") from error
 
     def _run(self) -> None:
-        while not self._stopping.wait(WRITE_SECONDS):
-            while self._try(self._catch_up) and not self._stopping.wait(0.001):  # Those who ask get a turn.
-                pass
-            self._try(self._tidy)
+        due = time.monotonic() + WRITE_SECONDS
+        while not self._stopping.wait(_GLANCE_SECONDS):
+            if time.monotonic() >= due:
+                due = time.monotonic() + WRITE_SECONDS
+                self._try(self._catch_up)
+                self._try(self._tidy)
+            # The pause gives those who ask a turn.
+            while not self.problem and self._journal.head - self._position >= _PAGE and not self._stopping.wait(0.001):
+                self._try(self._catch_up)
 
     def _try(self, job: Callable[[HistoryStore], T]) -> T | None:
         with self._lock:
@@ -119,11 +125,14 @@ class HistoryKeeper:
             self._untidy = list(store.subjects())
             self._tidied_at_once = 1 + int(len(self._untidy) * WRITE_SECONDS / TIDY_SECONDS)
             if self._path is None and store.size > MEMORY_BYTES:
-                self._share_of_days *= 0.8
+                filled_in = max(time.monotonic() - self._began, 6 * HOUR) / DAY / self.settings.minute_days
+                self._share_of_days = 0.7 * min(self._share_of_days, filled_in)
         now, days = time.time(), (self.settings.max_days, self.settings.minute_days)
         keep_from, keep_minutes_from = (now - DAY * self._share_of_days * kept for kept in days)
         for _ in range(min(self._tidied_at_once, len(self._untidy))):
             store.tidy(self._untidy.pop(), keep_from, keep_minutes_from)
+        if self._position >= self._journal.head:  # No event may come to show that a problem is over.
+            self.problem = None
 
     def _opened(self) -> HistoryStore:
         if self._store is None:

@@ -113,9 +113,6 @@ class HistoryStore:
         """The time of each one's latest event."""
         return dict(self._db.execute("SELECT name, latest FROM subjects ORDER BY name"))
 
-    def knows(self, name: str) -> bool:
-        return self._subject(name) is not None
-
     def nights(self, name: str, start: float = 0, end: float = LAST_TIME) -> list[str]:
         """The JSON of each night that overlaps a span, oldest first."""
         subject = self._subject(name)
@@ -185,12 +182,15 @@ class HistoryStore:
 
         What is deleted is overwritten, and SQLite's own log is emptied unless another connection is reading it.
         """
-        if (subject := self._subject(name)) is None:
-            return False
+        subject = self._subject(name)
         with self._db:
             self._delete(subject)
+            # A page that was split keeps stale copies of rows, which only emptying the whole table overwrites.
+            others = self._db.execute("SELECT * FROM subjects").fetchall()
+            self._db.execute("DELETE FROM subjects")
+            self._db.executemany("INSERT INTO subjects VALUES (?, ?, ?, ?, ?)", others)
         self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-        return True
+        return subject is not None
 
     def _record(self, name: str, events: Sequence[Event]) -> None:
         latest = round(max(event.time for event in events))
