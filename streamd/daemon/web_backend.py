@@ -3,12 +3,14 @@
 import asyncio
 import time
 from collections.abc import AsyncGenerator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from streamd.daemon.engine import Engine
 from streamd.daemon.metrics import Metrics
 from streamd.daemon.outputs import Outputs
 from streamd.daemon.receiver import Receiver
+from streamd.errors import HistoryError
 from streamd.history.keeper import HistoryKeeper
 from streamd.journal.reader import JournalReader
 from streamd.web.live.event_summaries import history
@@ -95,6 +97,13 @@ class WebBackend:
             "more": len(page.entries) == _HISTORY_PAGE,
         }
         return past | await self._overview.details(name) | self._condition()
+
+    async def sleep(self, name: str, start: int, end: int) -> dict[str, Any] | None:
+        """The figures of its sleep between two Unix times, if history has any."""
+        with suppress(HistoryError):  # The page has that among its `problems`.
+            if sleep := await asyncio.to_thread(self._history.use, lambda store: store.sleep(name, start, end)):
+                return sleep._asdict()
+        return None
 
     def signals(self, subject: str, firsts: Mapping[str, int]) -> AsyncGenerator[bytes, None]:
         return self._waveforms.frames(subject, firsts)

@@ -9,6 +9,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from streamd.history.store import LAST_TIME
 from streamd.kinds import KINDS, kind_of
 from streamd.web.replies import is_count, json_reply, refusal
 
@@ -25,6 +26,8 @@ class DashboardBackend(Protocol):
     async def overview(self, since: int) -> dict[str, Any]: ...
 
     async def subject(self, name: str, after: int) -> dict[str, Any]: ...
+
+    async def sleep(self, name: str, start: int, end: int) -> dict[str, Any] | None: ...
 
     def signals(self, subject: str, firsts: Mapping[str, int]) -> AsyncGenerator[bytes, None]: ...
 
@@ -55,6 +58,7 @@ class Dashboard:
             web.get("/static/kinds.js", _serving(_table_of_kinds(), _CONTENT_TYPES["js"])),
             web.get("/dashboard/overview", self._overview),
             web.get("/dashboard/subject", self._subject),
+            web.get("/dashboard/sleep", self._sleep),
             web.get("/dashboard/signals", self._signals, allow_head=False),
         ]
 
@@ -63,6 +67,10 @@ class Dashboard:
 
     async def _subject(self, request: web.Request) -> web.Response:
         return json_reply(await self._screens.subject(_name(request), _count(request.query.get("after", "0"))))
+
+    async def _sleep(self, request: web.Request) -> web.Response:
+        start, end = (min(_count(request.query.get(edge, "")), LAST_TIME) for edge in ("from", "to"))
+        return json_reply({"sleep": await self._screens.sleep(_name(request), start, end)})
 
     async def _signals(self, request: web.Request) -> web.StreamResponse:
         name = _name(request)

@@ -31,7 +31,7 @@ export const daemon = {
   async poll(path, query, signal, onReply) {
     while (await visible(signal)) {
       askedAt = performance.now();
-      const reply = await request(path, query(), signal, (response) => response.json()).catch(() => null);
+      const reply = await this.ask(path, query(), signal);
       if (signal.aborted) return;
       [askedAt, failed] = [null, !reply];
       if (reply) {
@@ -44,6 +44,9 @@ export const daemon = {
       await pause(POLL_MS);
     }
   },
+
+  /** Asks once. Null if no answer comes. */
+  ask: (path, query, signal) => request(path, query, signal, (response) => response.json()).catch(() => null),
 
   /** Follows lines of JSON until `signal` aborts. `onBreak` gets the daemon's reason, if it gave one. */
   async follow(path, query, signal, onLine, onBreak) {

@@ -5,7 +5,7 @@ import { daemon } from "./daemon.js";
 import { arrange, fill, h, setOptions } from "./dom.js";
 import { Timeline } from "./timeline.js";
 import { Trend } from "./trend.js";
-import { byKind, kindOf, source, topic } from "./words.js";
+import { byKind, kindOf, sleepFigures, source, topic } from "./words.js";
 
 const SHORTEST_SECONDS = 300;
 const MOST_POINTS = 300;
@@ -14,10 +14,12 @@ export class History {
   #card;
   #signal;
   #range;
+  #name;
   #groups = new Map();
+  #figured = null;
 
-  constructor(card, signal) {
-    [this.#card, this.#signal, this.#range] = [card, signal, card.querySelector("select")];
+  constructor(card, name, signal) {
+    [this.#card, this.#name, this.#signal, this.#range] = [card, name, signal, card.querySelector("select")];
     this.#range.addEventListener("change", () => this.render());
   }
 
@@ -45,6 +47,21 @@ export class History {
     const firsts = series.map((marks) => marks.find((mark) => mark.time >= end - seconds)?.start ?? end);
     const start = Math.max(end - seconds, Math.min(...firsts, end - SHORTEST_SECONDS));
     for (const group of groups) group.show(start, end);
+    this.#figure(groups.find((group) => group.kind === "mode")?.chosen() ?? [], start, seconds);
+  }
+
+  /** The sleep figures of what is in view. They are asked for again after each epoch. */
+  async #figure(epochs, start, seconds) {
+    const shown = epochs.filter((mark) => mark.time > start);
+    const wanted = String([shown.at(-1)?.time, seconds]);
+    if (wanted === this.#figured) return;
+    this.#figured = wanted;
+    const span = shown.length && { from: Math.round(Math.max(start, shown[0].start)), to: Math.round(shown.at(-1).time) };
+    const reply = span && (await daemon.ask("dashboard/sleep", { name: this.#name, ...span }, this.#signal));
+    if (wanted !== this.#figured) return;
+    fill(this.#card.querySelector(".sleep-figures"), reply?.sleep?.asleep ? sleepFigures(reply.sleep) : [], (figures) =>
+      figures.map(([name, text]) => h("div", {}, h("dt", {}, name), h("dd", {}, text))),
+    );
   }
 }
 

@@ -11,7 +11,7 @@ import { summarise } from "./summary.js";
 export function openSubject(root, signal, name) {
   const part = (selector) => root.querySelector(selector);
   const signals = new Signals(part(".signals"), part(".features"), name, signal);
-  const history = new History(part(".history"), signal);
+  const history = new History(part(".history"), name, signal);
   const log = new Log(part(".log ol"));
   let latest = null;
 
