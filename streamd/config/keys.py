@@ -9,7 +9,7 @@ from streamd.errors import ConfigError, suggestion
 
 _Table = inspect.StructType | inspect.DataclassType
 
-_ANY_CASE = ("analysis.emit", "analysis.disable")
+_ANY_CASE = ("analysis.emit", "analysis.disable", "lsl.marker_kinds")
 """Keys whose values are fixed words, though their type does not say so."""
 
 

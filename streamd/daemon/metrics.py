@@ -1,70 +1,18 @@
 """Prometheus metrics. docs/operations.md lists them."""
 
-import threading
 from collections import Counter as Tally
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
-from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.metrics import disable_created_metrics
-from prometheus_client.registry import Collector
 
-from streamd.events import Event
+from streamd.daemon.subject_gauges import SubjectGauges
 from streamd.kinds import KINDS
 from streamd.shards.calls import StreamKey
 from streamd.shards.shard import Outcome
 
 _STATUSES = ("online", "stalled", "offline")
 _LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
-
-
-class SubjectGauges(Collector):
-    """The gauges that have a subject's name as a label.
-
-    Names in labels are health data and a cost to Prometheus, so only the first `most` subjects get any.
-    """
-
-    def __init__(self) -> None:
-        self.most = 0
-        self._lock = threading.Lock()
-        self._online: dict[str, int] = {}
-        self._modes: dict[str, str] = {}
-        self.episodes: set[tuple[str, str, float]] = set()
-        """The subject, value and start of each that is ongoing."""
-
-    def note_streams(self, statuses: Mapping[StreamKey, str]) -> None:
-        online: dict[str, int] = {}
-        for (subject, _), status in statuses.items():
-            if subject in online or len(online) < self.most:
-                online[subject] = online.get(subject, 0) + (status == "online")
-        with self._lock:
-            self._online = online
-            self._modes = {subject: mode for subject, mode in self._modes.items() if subject in online}
-
-    def note_event(self, event: Event) -> None:
-        if event.kind == "mode" and event.stream is None and event.subject in self._online:
-            with self._lock:
-                self._modes[event.subject] = event.value
-        elif event.kind == "episode":
-            change = self.episodes.add if event.detail["state"] == "started" else self.episodes.discard
-            change((event.subject, event.value, event.detail["start"]))
-
-    def collect(self) -> Iterable[GaugeMetricFamily]:
-        online = GaugeMetricFamily("streamd_subject_streams_online", "A subject's live streams.", labels=["subject"])
-        asleep = GaugeMetricFamily(
-            "streamd_subject_asleep", "1 asleep, 0 awake; absent if unknown.", labels=["subject"]
-        )
-        episode = GaugeMetricFamily("streamd_subject_episode", "1 while one lasts.", labels=["subject", "episode"])
-        ongoing = {(subject, value) for subject, value, _ in self.episodes.copy()}
-        with self._lock:
-            for subject, count in self._online.items():
-                online.add_metric([subject], count)
-                for value in KINDS["episode"].values or ():
-                    episode.add_metric([subject, value], int((subject, value) in ongoing))
-            for subject, mode in self._modes.items():
-                if mode in ("sleep", "wake"):
-                    asleep.add_metric([subject], int(mode == "sleep"))
-        return [family for family in (online, asleep, episode) if family.samples]
 
 
 class Metrics:

@@ -58,6 +58,8 @@ class Outputs:
             self._start(home_assistant.HomeAssistantSink(reader, self, broker, prefix, instance))
         if await self._changes(markers.NAME, lsl and lsl.markers) and lsl and lsl.markers:
             self._start(markers.MarkerSink(reader, self, instance, lsl.loopback))
+        if lsl and isinstance(sink := self.sinks.get(markers.NAME), markers.MarkerSink):
+            sink.kinds = lsl.marker_kinds
 
     async def stop(self) -> None:
         """Deliver what is left, as far as each sink is able to."""

@@ -6,15 +6,17 @@ import sys
 from datetime import datetime
 from typing import Literal
 
-from streamd.events import Event, elapsed, model_name
-from streamd.kinds import PER_MODEL_KINDS
+from streamd.events import UNKNOWN, Event, elapsed, model_name
+from streamd.kinds import PER_MODEL_KINDS, is_news, kind_of, measurement
+from streamd.monitor.pipeline import HOPS_OF_VALIDITY
 from streamd.terminal import printable
 
 log = logging.getLogger(__name__)
 
-Style = Literal["text", "json", "none"]
+Style = Literal["text", "changes", "json", "none"]
 
 _STDOUT = 1
+_READING_SECONDS = 60.0
 
 
 class EventPrinter:
@@ -25,7 +27,7 @@ class EventPrinter:
         self._failing = False
 
     def write(self, event: Event) -> None:
-        if self.style == "none":
+        if self.style == "none" or (self.style == "changes" and not is_notable(event)):
             return
         if self.style == "json":
             line = f"{event.to_json()}\n".encode()
@@ -41,17 +43,31 @@ class EventPrinter:
             self._failing = True
 
 
+def is_notable(event: Event, reading_seconds: float = _READING_SECONDS) -> bool:
+    """Whether a short log has it: news does, and each channel's measurement once in `reading_seconds`."""
+    if event.valid_until is None or not (kind_of(event.kind).unit or measurement(event)):
+        return is_news(event)
+    hop = (event.valid_until - event.time) / HOPS_OF_VALIDITY
+    return round(event.offset % reading_seconds, 3) < round(hop, 3)
+
+
 def format_event(event: Event, *, clock: bool = True) -> str:
     """One line for people. It starts with the local time, or without `clock` with the offset into the stream."""
     when = _local_time(event.time) if clock else elapsed(event.offset)
     where = " ".join(filter(None, (event.stream or event.subject, event.channel)))
-    parts = [when, f"{where:<24}", f"{event.kind:<11}", event.value]
+    parts = [when, f"{where:<24}", f"{event.kind:<14}", event.value]
+    if measured := measurement(event):
+        parts[-1] = f"{event.value} {measured[1]}".rstrip()
     if event.confidence is not None:
         parts.append(f"{event.confidence:.0%}")
     if event.model and event.kind in PER_MODEL_KINDS:
         parts.append(f"({model_name(event.model)})")
     if "message" in event.detail:
         parts.append(str(event.detail["message"]))
+    elif event.kind == "episode" and "state" in event.detail:
+        parts.append(str(event.detail["state"]))
+    elif event.value == UNKNOWN and "reason" in event.detail:
+        parts.append(str(event.detail["reason"]))
     elif event.value == "gap" and "samples" in event.detail:
         parts.append(f"{event.detail['samples']} samples")
     return printable("  ".join(parts))

@@ -9,10 +9,10 @@ from importlib.metadata import version
 from itertools import compress
 from typing import Any
 
-from streamd.events import Event, model_name
+from streamd.events import UNKNOWN, Event, model_name
 from streamd.journal.journal import Entry
 from streamd.journal.reader import JournalReader
-from streamd.kinds import PER_MODEL_KINDS
+from streamd.kinds import KINDS, kind_of, measurement
 from streamd.sinks.base import Observer, Sink
 from streamd.sinks.event_topics import event_topic
 from streamd.sinks.mqtt_publisher import Publication, Publisher
@@ -27,6 +27,12 @@ _ATTRIBUTES = (
     "{{ {'confidence': value_json.confidence, 'model': value_json.model,"
     " 'experimental': value_json.detail.get('experimental', false)} | tojson }}"
 )
+_MEASUREMENT = {
+    "state_class": "measurement",
+    # A sensor with a unit refuses the text "unknown", but takes None for it.
+    "value_template": "{{ value_json.detail.get('number') }}",
+    "json_attributes_template": "{{ value_json.detail | tojson }}",
+}
 
 
 class HomeAssistantSink(Sink):
@@ -94,17 +100,32 @@ def _sensors(event: Event) -> Iterator[tuple[Event, dict[str, Any]]]:
     if event.kind == "quality":
         # A cap has hundreds of channels.
         yield event, {"name": f"{place} quality", "entity_category": "diagnostic", "enabled_by_default": False}
-    if event.valid_until is None:
-        return
-    decision = {
-        "expire_after": math.ceil(round(event.valid_until - event.time, 3)),
+    if sensor := _decision_sensor(event, place):
+        yield event, sensor
+
+
+def _decision_sensor(event: Event, place: str) -> dict[str, Any] | None:
+    """The sensor that its kind's row asks for, if this event tells enough about it."""
+    kind = kind_of(event.kind)
+    if not kind.icon or (kind.fused and event.stream):
+        return None
+    lifetime = None if event.valid_until is None else math.ceil(round(event.valid_until - event.time, 3))
+    # A withdrawal has no lifetime to go by, and only a number shows that a user's own analyser measures something.
+    if event.value == UNKNOWN and not (lifetime and event.kind in KINDS):
+        return None
+    topic = model_name(event.model) if kind.per_model else kind.title
+    sensor: dict[str, Any] = {
+        "name": " ".join(filter(None, (place, topic))),
+        "icon": f"mdi:{kind.icon}",
         "json_attributes_topic": event_topic(event),
         "json_attributes_template": _ATTRIBUTES,
     }
-    if event.kind == "mode" and event.stream is None:
-        yield event, {"name": "Sleep", "icon": "mdi:sleep"} | decision
-    elif event.kind in PER_MODEL_KINDS and event.model:
-        yield event, {"name": f"{place} {model_name(event.model)}".strip(), "icon": "mdi:pulse"} | decision
+    if lifetime:
+        sensor["expire_after"] = lifetime
+    _, unit = measurement(event) or (None, kind.unit)
+    if unit is not None:
+        sensor |= _MEASUREMENT | ({"unit_of_measurement": unit} if unit else {})
+    return sensor
 
 
 def _identifier(name: str) -> str:

@@ -1,7 +1,7 @@
 """Events as an LSL marker stream, which lines up with the signals in a recording or an experiment."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from streamd.journal.journal import Entry
@@ -21,6 +21,8 @@ class MarkerSink(Sink):
     def __init__(self, reader: JournalReader, observer: Observer, instance: str, loopback: bool) -> None:
         super().__init__(NAME, reader, observer, reader.journal.head)
         self.up = False
+        self.kinds: Collection[str] = ()
+        """Those to send, or all if it is empty. They may change while the outlet stays open."""
         self._pylsl = lsl.load(loopback)
         self._instance = instance
         self._outlet: Any = None
@@ -50,4 +52,5 @@ class MarkerSink(Sink):
     async def _deliver(self, entries: Sequence[Entry]) -> None:
         to_unix = lsl.unix_offset(self._pylsl)
         for entry in entries:
-            self._outlet.push_sample([entry.json], entry.event.time - to_unix)
+            if not self.kinds or entry.event.kind in self.kinds:
+                self._outlet.push_sample([entry.json], entry.event.time - to_unix)

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from streamd.errors import ArgumentError, suggestion
+from streamd.kinds import known_kinds
 from streamd.signals import SIGNAL_TYPES, Stream
 from streamd.transport.broker import Broker
 from streamd.transport.topics import INPUT_PREFIX, SHARED_PREFIXES, check_filter
@@ -167,3 +168,10 @@ class LslSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
     """Look on this machine only, and send no multicast."""
     markers: bool = False
     """Send the events as a marker stream."""
+    marker_kinds: tuple[str, ...] = ()
+    """Send only these kinds of event as markers."""
+
+    def __post_init__(self) -> None:
+        for kind in self.marker_kinds:
+            if kind not in (kinds := known_kinds()):
+                raise ArgumentError(f"marker_kinds has {kind!r}, which is no kind of event. {suggestion(kind, kinds)}")

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 from support.brokers import MOSQUITTO, Iotcore, Mosquitto, free_port
 from support.daemons import DaemonThread, OverHttp, send
+from support.events import event, reading
 from support.monitoring import ECG_RATE, ecg
 from support.waiting import wait_until
 
@@ -74,7 +75,11 @@ def watched(tmp_path_factory):
             return "streamd_subject_asleep" in daemon.text("/metrics")
 
         wait_until(judged_after_another_minute)
-        wait_until(lambda: prometheus.query("count_over_time(streamd_subject_asleep[5m]) >= 2") or time.sleep(0.1))
+        lasting = {"subject": SUBJECT, "channel": "other", "valid_until": None}
+        for kind, unit in (("hrv", "ms"), ("breathing_rate", "/min")):
+            daemon.daemon.metrics.subjects.note_event(reading(15, kind, unit, **lasting))
+        daemon.daemon.metrics.subjects.note_event(event(kind="apnoea", value="normal", **lasting))
+        wait_until(lambda: prometheus.query("count_over_time(streamd_subject_apnoea[5m]) >= 2") or time.sleep(0.1))
         yield daemon, prometheus
 
 

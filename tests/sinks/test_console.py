@@ -1,5 +1,5 @@
 import pytest
-from support.events import event
+from support.events import event, reading
 
 from streamd.sinks.console import EventPrinter, format_event
 
@@ -26,6 +26,21 @@ def test_names_in_other_scripts_stay_readable():
 
 def test_an_absurd_time_still_prints():
     assert format_event(event(time=1e300)).startswith("--:--:--")
+
+
+def test_a_measurement_has_its_unit_or_its_reason_and_an_episode_its_state():
+    episode = event(kind="episode", value="af", confidence=None, detail={"state": "ended"})
+    ends = [format_event(one).split()[-2:] for one in (reading(61.8), reading(None), episode)]
+    assert ends == [["62", "bpm"], ["unknown", "noisy"], ["af", "ended"]]
+
+
+def test_changes_leave_out_the_routine_and_give_a_measurement_once_a_minute(capfd):
+    rates = [reading(at, offset=at, time=at, valid_until=at + 30) for at in range(10, 130, 10)]
+    fused = event(stream=None, channel=None)
+    printer = EventPrinter("changes")
+    for one in (*rates, event(), event(stream=None, changed=False), event(kind="features"), fused):
+        printer.write(one)
+    assert capfd.readouterr().out.splitlines() == [format_event(one) for one in (rates[5], rates[11], fused)]
 
 
 def test_styles(capfd):

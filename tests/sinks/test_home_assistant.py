@@ -4,7 +4,7 @@ import re
 import pytest
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 from support.daemons import BARE, DaemonThread
-from support.events import event
+from support.events import event, reading
 from support.waiting import wait_until
 
 from streamd.errors import ArgumentError
@@ -65,6 +65,32 @@ def test_it_is_off_until_asked_for_and_describes_a_sensor_once_for_each_connecti
         mosquitto.restart()
         daemon.publish(DECISIONS[0])
         assert list(sensors(mosquitto.client("#"), 1)) == ["Sleep"]
+
+
+def test_the_table_of_kinds_and_a_plug_ins_events_describe_the_other_sensors(mosquitto):
+    with DaemonThread(mqtt={"url": mosquitto.url, "home_assistant": True}, analysis=BARE) as daemon:
+        withdrawn = reading(None, "hrv", valid_until=event().time)
+        daemon.publish(withdrawn, reading(None), reading(41.5, "hrv", "ms"), event(kind="stage", value="N2"))
+        daemon.publish(event(kind="stage", value="N3", stream=None, channel=None), event(kind="posture", value="prone"))
+        daemon.publish(reading(None, "skin_heat"), reading(-0.5, "skin_heat", "°C", valid_until=None))
+        wait_until(lambda: daemon.metric("streamd_queue_depth") == 0)
+        client = mosquitto.client("#")
+        found = sensors(client, 6)
+        del found["head status"]
+        shown = {
+            name: (
+                rendered(client, one["state_topic"], one["value_template"]),
+                *map(one.get, ("unit_of_measurement", "state_class", "expire_after", "icon")),
+            )
+            for name, one in found.items()
+        }
+    assert shown == {
+        "head C3 Heart rate": ("None", "bpm", "measurement", 90, "mdi:heart-pulse"),
+        "head C3 HRV": ("41.5", "ms", "measurement", 90, "mdi:heart-flash"),
+        "Sleep stage": ("N3", None, None, 90, "mdi:bed-clock"),
+        "head C3 Posture": ("prone", None, None, 90, "mdi:puzzle"),
+        "head C3 Skin heat": ("-0.5", "°C", "measurement", None, "mdi:puzzle"),
+    }
 
 
 @pytest.mark.parametrize("prefix", ["", "ha/#", "ha/", "a\0"])

@@ -7,7 +7,8 @@ from support.monitoring import wave
 from support.outlets import Outlet, pylsl_or_skip
 from support.waiting import PATIENCE, wait_until
 
-from streamd import Event
+from streamd import Event, StreamdError
+from streamd.sources.settings import LslSettings
 
 LSL = {"loopback": True, "markers": True}
 
@@ -46,6 +47,11 @@ def test_a_reload_turns_markers_on_and_keeps_the_outlet_afterwards():
     with DaemonThread(analysis=BARE, instance="lab") as daemon:
         daemon.reload(lsl=LSL)
         inlet = marker_inlet()
-        daemon.reload(lsl=LSL | {"others": False})
-        daemon.publish(sent := event(subject="<Zoë>\0"))
+        daemon.reload(lsl=LSL | {"others": False, "marker_kinds": ["mode"]})
+        daemon.publish(event(kind="heart_rate"), sent := event(subject="<Zoë>\0"))
         assert next_marker(inlet)[0] == sent
+
+
+def test_a_misspelt_kind_is_refused():
+    with pytest.raises(StreamdError, match="stage"):
+        LslSettings(marker_kinds=("stages",))

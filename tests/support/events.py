@@ -21,3 +21,10 @@ def event(**fields):
         "model": "sleep-eeg@3f9a1c2e",
     }
     return Event(**(defaults | fields))
+
+
+def reading(number, kind="heart_rate", unit="bpm", **fields):
+    """A measurement; None is one that the signal does not support."""
+    detail = {"reason": "noisy"} if number is None else {"number": number, "unit": unit}
+    value = "unknown" if number is None else str(round(number))
+    return event(**({"kind": kind, "value": value, "detail": detail, "confidence": None, "model": None} | fields))
