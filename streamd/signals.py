@@ -122,11 +122,11 @@ class Stream:
             object.__setattr__(self, "types", tuple(self._known_type(given) for given in self.types))
         object.__setattr__(self, "rate", self._checked_rate())
 
-    @property
+    @cached_property
     def name(self) -> str:
         return f"{self.subject}/{self.device}"
 
-    @property
+    @cached_property
     def width(self) -> int | None:
         """The number of channels, where the description gives it."""
         labels = self.channels or self.types or self.units
@@ -141,7 +141,7 @@ class Stream:
     def is_intervals(self) -> bool:
         return self.rate is None and not self.is_heart_rate
 
-    @property
+    @cached_property
     def is_irregular(self) -> bool:
         """Whether it is a heart rate with no fixed rate, whose chunks each hold one reading."""
         return self.rate is None and self.is_heart_rate
@@ -232,17 +232,14 @@ class Chunk:
     ) -> None:
         if not isinstance(stream, Stream):
             raise ArgumentError('A chunk needs its Stream first, as in Chunk(Stream("bed1", "chest", 250), samples).')
-        if index is not None and not (isinstance(index, Integral) and 0 <= index < 2**63):
+        if index is not None and not (isinstance(index, (int, Integral)) and 0 <= index < 2**63):
             raise ArgumentError(f"{stream.name}: index is {index!r:.50}. Count samples in whole numbers from 0.")
-        for key, seconds in (("time", time), ("offset", offset)):
-            if seconds is not None and not _is_number(seconds):
-                raise ArgumentError(f"{stream.name}: {key} is {seconds!r:.50}. Give a finite number of seconds.")
         self.__dict__.update(
             stream=stream,
             samples=_as_table(stream, samples),
             index=None if index is None else int(index),
-            time=None if time is None else float(time),
-            offset=None if offset is None else float(offset),
+            time=None if time is None else _seconds(stream, "time", time),
+            offset=None if offset is None else _seconds(stream, "offset", offset),
         )
 
 
@@ -261,6 +258,12 @@ def unix_seconds(now: float) -> float:
     if not _is_number(now):
         raise ArgumentError(f"now is {now!r:.50}. Give Unix seconds, as time.time() does.")
     return float(now)
+
+
+def _seconds(stream: Stream, key: str, seconds: float) -> float:
+    if not _is_number(seconds):
+        raise ArgumentError(f"{stream.name}: {key} is {seconds!r:.50}. Give a finite number of seconds.")
+    return float(seconds)
 
 
 def _is_number(value: object) -> bool:

@@ -3,7 +3,6 @@
 import threading
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
 
 from streamd.limits import Limits
 from streamd.shards.calls import Lose, Push, StreamKey, Work, stream_key
@@ -19,16 +18,14 @@ PIECE_VALUES = 1 << 16
 """A longer chunk is cut up, so that a backlog in a single message takes turns too."""
 
 
-@dataclass(slots=True)
 class _Queue:
     """One stream's waiting work, and its size."""
 
-    work: deque[Work] = field(default_factory=deque)
-    bytes: int = 0
+    __slots__ = ("bytes", "work")
 
-
-def _weight(work: Work) -> int:
-    return CHUNK_OVERHEAD + work.chunk.samples.nbytes if isinstance(work, Push) else 0
+    def __init__(self) -> None:
+        self.work: deque[Work] = deque()
+        self.bytes = 0
 
 
 def _values(work: Work) -> int:
@@ -38,9 +35,6 @@ def _values(work: Work) -> int:
 def _pieces(chunk: Chunk) -> Iterator[Chunk]:
     instants, width = chunk.samples.shape
     rate, length = chunk.stream.rate, max(1, PIECE_VALUES // width)
-    if instants <= length:
-        yield chunk
-        return
     yield Chunk(chunk.stream, chunk.samples[:length], chunk.index, chunk.time, offset=chunk.offset)
     for start in range(length, instants, length):
         index = None if chunk.index is None else min(chunk.index + start, 2**63 - 1)
@@ -69,7 +63,7 @@ class Inbox:
     def put(self, chunk: Chunk, now: float) -> None:
         """Raises PayloadError for a new stream when there are too many."""
         key = stream_key(chunk.stream)
-        for piece in _pieces(chunk):
+        for piece in (chunk,) if chunk.samples.size <= PIECE_VALUES else _pieces(chunk):
             with self._lock:
                 if key not in self._followed:
                     self.limits.enforce("streams", len(self._followed) + 1, "the number of streams")
@@ -144,7 +138,8 @@ class Inbox:
         return work
 
     def _account(self, queue: _Queue, work: Work, sign: int) -> None:
-        weight = sign * _weight(work)
+        values = _values(work)
+        weight = sign * (CHUNK_OVERHEAD + 8 * values) if isinstance(work, Push) else 0
         queue.bytes += weight
         self.bytes += weight
-        self.values += sign * _values(work)
+        self.values += sign * values

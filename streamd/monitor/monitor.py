@@ -51,7 +51,8 @@ class Monitor:
             return []
         now = None if now is None else unix_seconds(now)
         subject, processor = self._find(chunk.stream, chunk.samples.shape[1], now, chunk)
-        return subject.collect(processor, processor.push(chunk, now, self._seen_at(chunk) if now is None else now))
+        output = processor.push(chunk, now, self._seen_at(chunk) if now is None else now)
+        return subject.collect(processor, output) if output else []
 
     def tick(self, now: float, waiting: Iterable[tuple[str, str]] = ()) -> list[Event]:
         """Notice silent streams, and stop waiting for late chunks. Call it about once a second.
@@ -62,6 +63,8 @@ class Monitor:
         self._last_tick = now = unix_seconds(now)
         events = []
         for name, subject in list(self._subjects.items()):
+            if subject.is_quiet(now):
+                continue
             events += subject.tick(now, self._settings.forget_after, queued)
             if not subject.processors:
                 del self._subjects[name]

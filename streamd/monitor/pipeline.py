@@ -88,13 +88,20 @@ class Pipeline(Stateful):
     def type_of(self, column: int) -> str | None:
         return self._declared[column] or self._identified[column]
 
+    def hold(self, samples: Samples, end: float) -> bool:
+        """The short path of `extend`: take the samples, unless something falls due within them."""
+        if self._waiting or self._buffer.reaches(self._due, end):
+            return False
+        self._buffer.append(samples, end)
+        return True
+
     def extend(self, samples: Samples, end: float) -> Iterator[Finding | EpochEnd]:
         """Take samples up to the offset `end`, and run whatever falls due within them."""
         self._buffer.append(samples, end)
-        if not self._waiting and not self._buffer.reaches(self._due):
+        if not self._waiting and not self._buffer.reaches(self._due, end):
             return
         yield from self._take_waiting()
-        while self._buffer.reaches(self._due):
+        while self._buffer.reaches(self._due, end):
             yield from self._advance(self._due)
         self._buffer.forget_before(self._oldest_needed())
 

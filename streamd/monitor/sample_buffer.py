@@ -38,10 +38,9 @@ class SampleBuffer(Stateful):
         self._pending.append(samples)
         self.end = end
 
-    def reaches(self, offset: float) -> bool:
-        if self._rate:
-            return round(offset * self._rate) <= round(self.end * self._rate)
-        return offset <= self.end
+    def reaches(self, offset: float, end: float) -> bool:
+        """Whether samples up to `end` complete a hop that ends at `offset`."""
+        return round(offset * self._rate) <= round(end * self._rate) if self._rate else offset <= end
 
     def spans(self, start: float, end: float, seconds: float) -> bool:
         """Whether there are that many seconds between two offsets, to the nearest sample or heartbeat."""

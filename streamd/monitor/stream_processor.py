@@ -61,18 +61,22 @@ class StreamProcessor(Stateful):
     def live(self) -> bool:
         return self.status == "online" and not self.finished
 
-    def push(self, chunk: Chunk, now: float | None, seen: float | None) -> Iterator[Event | EpochEnd]:
+    def push(self, chunk: Chunk, now: float | None, seen: float | None) -> Iterable[Event | EpochEnd]:
         """`now` is the arrival time where the caller knows it, and `seen` the best guess of it."""
-        if change := self._layout_change(chunk):
-            yield from self._handle(self.timeline.release())
-            yield from self._withdraw("restarted", keep=chunk.stream.channel_names(chunk.samples.shape[1]))
-            self._lay_out(chunk.stream, chunk.samples.shape[1], self.timeline.zero + self.timeline.offset, change)
-        seconds = self.timeline.duration(chunk)
-        self._cadence = self._pace.excused(seconds, seen, self.last_seen, self.stream.is_heart_rate)
-        self.last_seen, self.finished, self._shedding = seen, False, False
-        yield from self._handle(self.timeline.admit(chunk, now))
-        if self._started:
-            yield from self._set_status("online")
+        change = self._layout_change(chunk)
+        if change or self.status != "online" or not (steps := self.timeline.append(chunk, now)):
+            return self._push_unusual(chunk, now, seen, change)
+        self._note_arrival(chunk, seen)
+        # Nearly every message ends here: it is in order, and completes no hop.
+        if isinstance(steps[0], Samples) and self.pipeline.hold(steps[0], self.timeline.offset):
+            return ()
+        return self._handle(steps)
+
+    def is_quiet(self, now: float) -> bool:
+        """Whether a tick would find nothing to do."""
+        if self.status != "online" or self.last_seen is None or self.timeline.is_waiting:
+            return False
+        return self.silence(now) < self._selector.settings.stalled_after
 
     def tick(self, now: float) -> Iterator[Event | EpochEnd]:
         yield from self._handle(self.timeline.tick(now))
@@ -138,6 +142,23 @@ class StreamProcessor(Stateful):
         processor._change = state["change"]
         return processor
 
+    def _push_unusual(
+        self, chunk: Chunk, now: float | None, seen: float | None, change: str | None
+    ) -> Iterator[Event | EpochEnd]:
+        if change:
+            yield from self._handle(self.timeline.release())
+            yield from self._withdraw("restarted", keep=chunk.stream.channel_names(chunk.samples.shape[1]))
+            self._lay_out(chunk.stream, chunk.samples.shape[1], self.timeline.zero + self.timeline.offset, change)
+        self._note_arrival(chunk, seen)
+        yield from self._handle(self.timeline.admit(chunk, now))
+        if self._started:
+            yield from self._set_status("online")
+
+    def _note_arrival(self, chunk: Chunk, seen: float | None) -> None:
+        seconds = self.timeline.duration(chunk)
+        self._cadence = self._pace.excused(seconds, seen, self.last_seen, self.stream.is_heart_rate)
+        self.last_seen, self.finished, self._shedding = seen, False, False
+
     def _lay_out(self, stream: Stream, width: int, time: float, change: str | None = None) -> None:
         self.stream = stream
         self._change = change
@@ -179,7 +200,8 @@ class StreamProcessor(Stateful):
                 message = (
                     f"The declared rate is {declared:g} Hz, but samples come at {measured:g} Hz. Correct the rate."
                 )
-                yield self._notice("wrong_rate", message, declared=declared, measured=measured)
+                detail = {"message": message, "declared": declared, "measured": measured}
+                yield self._record("notice", Decision("wrong_rate", detail=detail), step.offset)
 
     def _start(self, reason: str | None) -> Iterator[Event]:
         if self.pipeline.offset or self.timeline.offset:
@@ -230,8 +252,8 @@ class StreamProcessor(Stateful):
             if keep is not None:
                 del self.emitter.latest[place]
 
-    def _notice(self, code: str, message: str, **detail: float | None) -> Event:
-        return self._record("notice", Decision(code, detail={"message": message, **detail}), self.timeline.offset)
+    def _notice(self, code: str, message: str) -> Event:
+        return self._record("notice", Decision(code, detail={"message": message}), self.timeline.offset)
 
     def _record(
         self,

@@ -43,6 +43,9 @@ class Subject:
         events = self.collect(processor, processor.finish())
         return events + self._end_episodes(processor, "finished", processor.timeline.offset)
 
+    def is_quiet(self, now: float) -> bool:
+        return all(processor.is_quiet(now) for processor in self.processors.values())
+
     def tick(self, now: float, forget_after: float, waiting: Container[tuple[str, str]]) -> list[Event]:
         events = []
         for device, processor in list(self.processors.items()):

@@ -14,7 +14,7 @@ StreamKey = tuple[str, str]
 """Subject and device. A stream's name would be ambiguous, since either may hold a slash."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # Not frozen, which would make it five times as slow to build.
 class Push:
     """A chunk to analyse."""
 

@@ -110,8 +110,8 @@ class LocalShard(Shard):
     def _make(self, call: Call, outcome: Outcome) -> None:
         monitor, events = self._monitor, []
         match call:
-            case Push(_, now, chunk):
-                events = monitor.push(chunk, now)
+            case Push():
+                events = monitor.push(call.chunk, now := call.now)
             case Lose(_, now, stream, instants, values):
                 outcome.dropped["overload"] += values
                 events = monitor.lose(stream, instants, now)

@@ -33,15 +33,33 @@ class _Pattern:
         fixed = [level for level in levels if level not in ("+", "#", "") and not PLACEHOLDER.fullmatch(level)]
         self.device = route.device or ("{device}" if "device" in self._names else ["device", *fixed][-1])
 
-    def capture(self, topic: str) -> dict[str, str] | None:
+    def match(self, topic: str) -> "_Match | None":
         found = self._expression.fullmatch(topic)
-        return found and dict(zip(self._names, map(decode_level, found.groups()), strict=True))
+        return found and _Match(self, dict(zip(self._names, map(decode_level, found.groups()), strict=True)))
 
     @staticmethod
     def _level(level: str) -> str:
         if PLACEHOLDER.fullmatch(level):
             return "([^/]*)"
         return {"+": "[^/]*", "#": "(?:.*)"}.get(level, re.escape(level))
+
+
+class _Match:
+    """A route that a topic matches, with the topic's levels for its placeholders."""
+
+    def __init__(self, pattern: _Pattern, captured: Mapping[str, str]) -> None:
+        self.route, self._device, self._captured = pattern.route, pattern.device, captured
+        self._by_topic: tuple[str, str] | None = None
+
+    def names(self, fields: Mapping[str, str]) -> tuple[str, str]:
+        """The subject and the device. `fields` are the placeholders that the payload gives."""
+        if self._by_topic and not fields:
+            return self._by_topic
+        values = {**self._captured, **fields}
+        subject = _fill(self.route.subject, values)
+        names = self.route.subjects.get(subject, subject), _fill(self._device, values)
+        self._by_topic = None if fields else names
+        return names
 
 
 class MessageRouter:
@@ -67,33 +85,30 @@ class MessageRouter:
         streams: dict[tuple[str, str], list[Chunk]] = {}
         matching = (self._remembered_matching if len(topic) <= _USUAL_TOPIC else self._matching)(topic)
         mismatches = []
-        for pattern, captured in matching:
+        for match in matching:
             try:
-                readings = DECODERS[pattern.route.format](payload, pattern.route, self.limits)
+                readings = DECODERS[match.route.format](payload, match.route, self.limits)
             except ShapeError as mismatch:
                 mismatches.append(mismatch)
                 continue
             for reading in readings:
-                fields = {**captured, **reading.fields}
-                subject = _fill(pattern.route.subject, fields)
-                name = pattern.route.subjects.get(subject, subject), _fill(pattern.device, fields)
-                if len(reading.samples) and name not in streams:
-                    streams[name] = self._assemble(*name, reading, pattern.route)
+                if len(reading.samples) and (name := match.names(reading.fields)) not in streams:
+                    streams[name] = self._assemble(*name, reading, match.route)
         if mismatches and len(mismatches) == len(matching):
             found = guess(payload)
             raise PayloadError("shape", f"{mismatches[0]}, but found {found.found}. {found.advice}")
         return [chunk for chunks in streams.values() for chunk in chunks]
 
-    def _matching(self, topic: str) -> list[tuple[_Pattern, dict[str, str]]]:
-        matching = [(each, captured) for each in self._patterns if (captured := each.capture(topic)) is not None]
+    def _matching(self, topic: str) -> list[_Match]:
+        matching = [match for pattern in self._patterns if (match := pattern.match(topic))]
         if matching:
             return [] if is_our_output(topic) else matching
         # It was queued under an earlier configuration, or a filter had to be widened.
         if not any(matches(topic_filter, topic) for topic_filter in self.settings.topics):
             return []
-        if (captured := self._native.capture(topic)) is None:
+        if (native := self._native.match(topic)) is None:
             raise PayloadError("topic", f"the topic is not {INPUT_PREFIX}<subject>/<device>. Write / in a name as %2F.")
-        return [(self._native, captured)]
+        return [native]
 
     def _assemble(self, subject: str, device: str, reading: DecodedSamples, route: Route) -> list[Chunk]:
         labels = (reading.channels or route.channels, reading.types or route.types, reading.units or route.units)
@@ -148,6 +163,8 @@ def _as_rows(samples: Values, descriptions: Sequence[object]) -> Values:
     """Deal interleaved samples out to as many channels as are described."""
     if samples.ndim == 2:
         return samples
+    if not any(descriptions):
+        return samples[:, None]
     width = next((len(listed) for listed in descriptions if isinstance(listed, tuple) and listed), 1)
     if len(samples) % width:
         raise PayloadError("samples", f"{len(samples)} values do not divide among {width} channels. Send whole rows.")

@@ -20,19 +20,17 @@ _PAUSES_KEPT, _FEWEST_PAUSES = 16, 4
 class Pauses(Stateful):
     """The recent pauses between a sender's readings or batches."""
 
-    remembers = ("_recent",)
+    remembers = ("_recent", "repeated")
 
     def __init__(self) -> None:
         self._recent: list[float] = []
+        self.repeated = 0.0
+        """The longest pause that has come twice. One alone may have been an outage."""
 
     def note(self, seconds: float) -> None:
         if seconds <= LONGEST_PAUSE:
             self._recent = [*self._recent[1 - _PAUSES_KEPT :], seconds]
-
-    @property
-    def repeated(self) -> float:
-        """The longest pause that has come twice. One alone may have been an outage."""
-        return sorted([0.0, 0.0, *self._recent])[-2]
+            self.repeated = sorted([0.0, *self._recent])[-2]
 
     @property
     def longest_expected(self) -> float:

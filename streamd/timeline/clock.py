@@ -84,6 +84,13 @@ class Clock(Stateful):
         self._doubted = False
         self._jitter = Jitter()
 
+    def is_in_step(self, time: float | None, offset: float, arrival: float | None, counted: bool) -> bool:
+        """Whether there is surely neither a jump nor a dropout before a chunk. It changes nothing."""
+        if time is None:
+            return counted or not self.dropout(None, offset, arrival)
+        on_time = counted or time - offset - self._latest_zero <= self._jitter.tolerance
+        return on_time and self.jump(time, offset, arrival) is None
+
     def jump(self, time: float, offset: float, arrival: float | None) -> float | None:
         """The size of the step, if `time` cannot belong to this timeline."""
         step = time - (self.zero + offset)

@@ -57,6 +57,27 @@ class ReorderBuffer(Stateful):
     def counted(self) -> bool:
         return self._expected is not None
 
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._held)
+
+    def take_if_next(self, chunk: Chunk) -> bool:
+        """The short path of `admit`, for a chunk that is plainly the next one. Any other is left alone."""
+        if self._held:
+            return False
+        if chunk.index is not None:
+            if not chunk.index or chunk.index != self._expected:
+                return False
+            self._remember(_fingerprint(chunk.samples, chunk.index))
+        elif chunk.time is not None:
+            if self._last_time is None or chunk.time <= self._last_time:
+                return False
+            self._last_time = chunk.time
+            self._remember(_fingerprint(chunk.samples, chunk.time))
+        if self._expected is not None:
+            self._expected += len(chunk.samples)
+        return True
+
     def admit(self, chunk: Chunk, now: float | None) -> Iterator[OrderedChunk]:
         if chunk.index is None:
             yield from self._admit_uncounted(chunk, now)

@@ -33,7 +33,7 @@ class Start:
     """Why, unless it is the first time."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Samples:
     """The next instants, at the timeline's rate."""
 
@@ -56,6 +56,7 @@ class WrongRate:
     """Samples come at another rate than the declared one."""
 
     measured: float
+    offset: float
 
 
 class WrongIndex:
@@ -114,12 +115,29 @@ class Timeline(Stateful):
     def zero(self) -> float:
         return self._epoch + self._clock.zero
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether chunks are held back for a late one."""
+        return self._reorder.is_waiting
+
     def admit(self, chunk: Chunk, now: float | None) -> Iterator[Step]:
         # Senders often give their units in the first message only.
         if self._rate is None and chunk.stream.units and (unit := _beat_unit(chunk.stream)) != self._beat_unit:
             yield from self.release()
             self._beat_unit = unit
         yield from self._place(self._reorder.admit(chunk, now))
+
+    def append(self, chunk: Chunk, now: float | None) -> list[Step] | None:
+        """The short path of `admit`, for a waveform's chunk that follows on from the last. Any other gives None."""
+        rate, clock, offset, time = self._rate, self._clock, self.offset, chunk.time
+        if not (rate and self._started) or self.suspect or self._heart_rates or self._hold:
+            return None
+        if not (clock.is_in_step(time, offset, now, chunk.index is not None) and self._reorder.take_if_next(chunk)):
+            return None
+        self._collector.stats.samples += chunk.samples.size
+        clock.follow(time, offset, now)
+        speed, samples = clock.speed_if_wrong(time, offset, now), self._extend(chunk.samples)
+        return [WrongRate(rate * speed, offset), samples] if speed else [samples]
 
     def duration(self, chunk: Chunk) -> float:
         """The seconds of signal in a chunk."""
@@ -164,7 +182,7 @@ class Timeline(Stateful):
             self._clock.follow(piece.time, self.offset, piece.arrival)
             declared = None if self._hold else self._rate
             if declared and (speed := self._clock.speed_if_wrong(piece.time, self.offset, piece.arrival)):
-                yield WrongRate(declared * speed)
+                yield WrongRate(declared * speed, self.offset)
             if piece.miscounted:
                 yield WrongIndex()
             yield self._extend(piece.samples)

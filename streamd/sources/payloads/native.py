@@ -23,7 +23,7 @@ SLICE_BYTES = 1 << 17
 _DESCRIPTION_BYTES = MIB
 _EXPECTED = 'a JSON or MessagePack map with "samples"'
 _JSON_MAP = re.compile(rb"(\xef\xbb\xbf)?\s*\{")
-_MSGPACK_MAPS = (*range(0x80, 0x90), 0xDE, 0xDF)
+_MSGPACK_MAPS = frozenset((*range(0x80, 0x90), 0xDE, 0xDF))
 _MSGPACK_LISTS = (*range(0x90, 0xA0), 0xDC, 0xDD)
 _MSGPACK_LONGEST_NUMBER = 9
 # The Unix seconds of 2017 and 2096.
@@ -59,12 +59,12 @@ _MSGPACK_ROWS = msgspec.msgpack.Decoder(Rows | memoryview, strict=False)
 
 def decode(payload: bytes, route: Route, limits: Limits) -> list[DecodedSamples]:
     parts: Iterable[Rows | bytes | memoryview]
-    if _JSON_MAP.match(payload):
-        message = _envelope(len(payload), lambda kind: json_text.parse(payload, _JSON[kind], limits))
-        parts = map(_JSON_ROWS.decode, _json_slices(message.samples, limits))
-    elif payload and payload[0] in _MSGPACK_MAPS:
-        message = _envelope(len(payload), lambda kind: _MSGPACK[kind].decode(payload))
+    if payload and payload[0] in _MSGPACK_MAPS:
+        message = _envelope(payload, _parse_msgpack, limits)
         parts = map(_MSGPACK_ROWS.decode, _msgpack_slices(message.samples, limits))
+    elif _JSON_MAP.match(payload):
+        message = _envelope(payload, _parse_json, limits)
+        parts = map(_JSON_ROWS.decode, _json_slices(message.samples, limits))
     else:
         raise ShapeError(_EXPECTED)
 
@@ -74,7 +74,7 @@ def decode(payload: bytes, route: Route, limits: Limits) -> list[DecodedSamples]
         channels = (None,) * max(channels, 0)
     samples = _samples(parts, message.dtype or route.dtype, limits)
     # Gateways also use "type" for the kind of message.
-    types = message.types or next((known for known in SIGNAL_TYPES if known == message.type), None)
+    types = message.types or (str(message.type) if message.type in SIGNAL_TYPES else None)
     stamps = message.time
     time = np.array([*map(_in_seconds, stamps)]) if isinstance(stamps, list) else stamps and _in_seconds(stamps)
     return [DecodedSamples(samples, message.rate, channels, types, message.units, message.scale, message.index, time)]
@@ -89,14 +89,25 @@ def _in_seconds(time: float) -> float:
     return time
 
 
-def _envelope(size: int, parse: Callable[[type[_Samples]], _Samples]) -> _Message:
+def _parse_json(payload: bytes, kind: type[_Samples], limits: Limits) -> _Samples:
+    parsed: _Samples = json_text.parse(payload, _JSON[kind], limits)
+    return parsed
+
+
+def _parse_msgpack(payload: bytes, kind: type[_Samples], limits: Limits) -> _Samples:
+    return _MSGPACK[kind].decode(payload)
+
+
+def _envelope(payload: bytes, parse: Callable[[bytes, type[_Samples], Limits], _Samples], limits: Limits) -> _Message:
     """The message, with its samples still unparsed."""
+    size = len(payload)
     try:
-        if size > _DESCRIPTION_BYTES and (rest := size - len(parse(_Samples).samples)) > _DESCRIPTION_BYTES:
+        rest = size - len(parse(payload, _Samples, limits).samples) if size > _DESCRIPTION_BYTES else 0
+        if rest > _DESCRIPTION_BYTES:
             raise PayloadError(
                 "limit_message_bytes", f'{rest:,} bytes lie outside "samples". Keep the other keys under 1 MiB.'
             )
-        message = parse(_Message)
+        message = parse(payload, _Message, limits)
     except msgspec.ValidationError as error:
         raise PayloadError("field", f"a key has the wrong kind of value: {error}. See docs/devices.md.") from None
     except RecursionError:
