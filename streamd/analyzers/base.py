@@ -25,6 +25,8 @@ class Analyzer(Stateful, ABC):
     model_id: str | None = None
     minds_noise = False
     """Whether a signal that looks like white noise is too bad to judge."""
+    minds_clipping = True
+    """Whether a signal whose peaks are cut off is. One that is stuck always is."""
     expires = True
     """If not, it speaks only on change, and a decision holds until the next."""
 

@@ -1,6 +1,7 @@
 """Whether a channel's signal can be judged at all. Nothing here depends on gain, offset or polarity."""
 
 import math
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -80,13 +81,13 @@ class Quality(Stateful):
                 return float(min(last, end))
         return None
 
-    def fault(self, start: float, end: float, tolerated: str | None = None) -> str | None:
+    def fault(self, start: float, end: float, tolerated: Container[str] = ()) -> str | None:
         """What spoils a window: any dead stretch, bad signal at its end, or a third of it bad."""
         spoilt = 0.0
         for first, last, verdict, dead in reversed(self._stretches):
             if last <= start:
                 break
-            if first < end and verdict != tolerated:
+            if first < end and (dead or verdict not in tolerated):
                 spoilt += min(last, end) - max(first, start)
                 if dead or last >= end or spoilt > (end - start) / 3:
                     return str(verdict)

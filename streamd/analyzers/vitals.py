@@ -122,6 +122,8 @@ class BreathingRateAnalyzer(VitalAnalyzer):
         super().__init__(context)
         counts = context.signal_type == "resp" and not self._too_slow
         self._counter = BreathCounter(context.rate) if counts and context.rate else None
+        # Bedside monitors cut off the top of every deep breath, which can be counted all the same.
+        self.minds_clipping = not counts
 
     def push(self, samples: Floats) -> None:
         if self._counter is not None:

@@ -108,7 +108,7 @@ class AnalyzerRunner(Stateful):
             analyzer.push(samples)
         if not buffer.spans(self._since, end, analyzer.window):
             return []
-        tolerated = None if analyzer.minds_noise else "noisy"
+        tolerated = ("noisy",) * (not analyzer.minds_noise) + ("clipped",) * (not analyzer.minds_clipping)
         faults = (quality.fault(end - analyzer.window + _ROUNDING, end, tolerated) for quality in judged)
         fault = next(filter(None, faults), None)
         # A short window can close before the first block of quality does.

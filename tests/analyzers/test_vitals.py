@@ -192,3 +192,10 @@ def test_breaths_are_counted(per_minute, rate):
 def test_noise_and_a_heart_are_not_counted_as_breaths():
     for x in (np.random.default_rng(0).normal(size=300 * 25), pulse_of(sinus_beats(300), 300, 25)):
         assert set(reasons(BreathingRateAnalyzer, "resp", x, 25)) == {"unclear_breaths"}
+
+
+def test_breaths_are_counted_with_their_peaks_cut_off_but_not_while_stuck():
+    x = np.clip(np.sin(np.arange(150 * 25) / 25 * np.pi / 2), -0.7, 0.7)
+    x[70 * 25 : 80 * 25] = 0.7
+    found = details(BreathingRateAnalyzer, "resp", x, 25)
+    assert [detail.get("reason") or round(detail["number"]) for detail in found] == [15, 15, "clipped", 15, 15]
