@@ -98,6 +98,29 @@ def _lock_as_database(path: Path) -> Callable[[], None]:
     return database.close
 
 
+def sync_file(path: Path) -> None:
+    """Make what anyone has written to a file outlast a power cut."""
+    descriptor = os.open(path, os.O_RDWR)
+    try:
+        if sys.platform == "darwin":
+            import fcntl
+
+            with suppress(OSError):  # Its fsync stops at the drive's cache, but some file systems offer no more.
+                fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+                return
+        getattr(os, "fdatasync", os.fsync)(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def hand_to_owner(path: Path, folder: Path) -> None:
+    """Give a file to the folder's owner, so that a daemon can use what root has written there."""
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        owner = folder.stat()
+        with suppress(FileNotFoundError, PermissionError):
+            os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
+
+
 def sync_folder(path: Path) -> None:
     """Make a rename in this folder outlast a power cut. Windows cannot open a folder, and offers no such call."""
     with suppress(PermissionError):

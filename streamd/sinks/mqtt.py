@@ -168,14 +168,13 @@ class MqttSink(Sink):
         except (BrokerError, TimeoutError):
             log.warning("Old retained events may remain: the broker did not let us read %s# back.", OUTPUT_PREFIX)
             await self._say(connection, b"online")
-        stale = await asyncio.to_thread(cleanup.corrections, self._continued, self._is_ours, time.time())
+        stale = await asyncio.to_thread(
+            cleanup.corrections, self._continued, self._reader.journal.positions_of, time.time()
+        )
         await self._publisher.publish_all(connection, [_publication(event, event.to_json()) for event in stale])
         if stale:
             log.info("Retained events of an earlier run that were withdrawn: %d", len(stale))
         self._swept = True
-
-    def _is_ours(self, event: Event) -> bool:
-        return self._reader.journal.position_of(event.id) is not None
 
     async def _say(self, connection: Connection, status: bytes) -> None:
         await self._publisher.publish(connection, Publication(self._status_topic, status, retain=True))

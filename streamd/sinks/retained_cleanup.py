@@ -35,19 +35,22 @@ class RetainedCleanup:
             self._retained[topic] = event
 
     def corrections(
-        self, continued: Collection[tuple[str, str]], is_ours: Callable[[Event], bool], now: float
+        self, continued: Collection[tuple[str, str]], journalled: Callable[[set[str]], Collection[str]], now: float
     ) -> list[Event]:
-        """Streams that we have `continued` will go offline by themselves, and another daemon's are its own affair."""
+        """Streams that we have `continued` will go offline by themselves, and another daemon's are its own affair.
+
+        `journalled` gives those of some ids that are in our journal.
+        """
         subjects = {subject for subject, _ in continued}
-        corrected = []
+        stale = []
         for event in list(self._retained.values()):
             settled = _SETTLED.get(event.kind, UNKNOWN)
             followed = event.subject in subjects if event.stream is None else (event.subject, event.device) in continued
-            if event.value == settled or followed:
-                continue
-            if self._is_ours_to_tidy(event, now) or is_ours(event):
-                corrected.append(_withdrawn(event, settled))
-        return corrected
+            if event.value != settled and not followed:
+                stale.append((event, settled))
+        doubtful = {event.id for event, _ in stale if not self._is_ours_to_tidy(event, now)}
+        foreign = doubtful.difference(journalled(doubtful))
+        return [_withdrawn(event, settled) for event, settled in stale if event.id not in foreign]
 
     def _is_ours_to_tidy(self, event: Event, now: float) -> bool:
         if f"{INPUT_PREFIX}#" in self._topics:

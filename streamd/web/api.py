@@ -112,7 +112,8 @@ class Api:
 
     async def _position(self, given: str) -> int:
         """Users pass a position or an event's id."""
-        found = await self._backend.position_of(given) if given.isascii() else None
+        may_be_id = given.isascii() and not (given.isdigit() and len(given) < 20)  # Searching for one takes time.
+        found = await self._backend.position_of(given) if may_be_id else None
         if found is not None:
             return found
         if not is_count(given):

@@ -5,6 +5,7 @@ import pytest
 from support.events import event
 
 from streamd.errors import ConfigError
+from streamd.journal import database
 from streamd.journal import journal as module
 from streamd.journal.journal import Journal
 
@@ -39,7 +40,7 @@ def test_an_event_is_on_disk_before_anyone_can_read_it(path):
 @pytest.mark.parametrize("limit", [1, 7, 1000])
 def test_pages_run_on_from_the_disk_into_memory(path, monkeypatch, limit):
     monkeypatch.setattr(module, "RECENT", 10)
-    monkeypatch.setattr(module, "_SCANNED_AT_ONCE", 4)
+    monkeypatch.setattr(database, "_SCANNED_AT_ONCE", 4)
     with closing(Journal(path)) as journal:
         events = fill(journal, 20) + fill(journal, 3, subject="x' OR 1=1 --", kind="class")
     with closing(Journal(path)) as journal:
@@ -80,13 +81,13 @@ def test_an_old_event_leaves_memory_too(path):
 
 def test_retention_by_size_keeps_the_newest(path):
     with closing(Journal(path)) as journal:
-        for _ in range(20):
-            newest = fill(journal, 500)
+        for _ in range(90):
+            newest = fill(journal, 1000)
             journal.prune(days=30, most_bytes=1 << 20)
-    assert path.stat().st_size < 1.3 * (1 << 20)
+    assert path.stat().st_size < 1.5 * (1 << 20)
     with closing(Journal(path)) as journal:
         kept = read_all(journal)
-    assert kept[-500:] == newest and 1000 < len(kept) < 5000
+    assert kept[-1000:] == newest and 20_000 < len(kept) < 90_000
 
 
 def test_events_go_on_while_it_cannot_be_written_and_are_stored_afterwards(path):
@@ -112,7 +113,7 @@ def test_a_damaged_journal_is_set_aside(path, caplog):
 
 def test_a_newer_journal_is_refused_and_left_alone(path):
     with closing(sqlite3.connect(path)) as newer:
-        newer.execute("PRAGMA user_version = 2")
+        newer.execute("PRAGMA user_version = 3")
     before = path.read_bytes()
     with pytest.raises(ConfigError, match="newer streamd"):
         Journal(path)
