@@ -6,17 +6,19 @@ by its serial alone.
 
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from streamd.checkpoint.frames import frame
 from streamd.shards.calls import Call, Push, encode
+from streamd.system import sync_file, sync_folder
 
 
 class WriteAheadLog:
     """The chunks and calls since a snapshot was begun, on disk.
 
-    Noting costs an append and never waits for the disk; `flush` writes. Any thread may do either.
+    Noting costs an append and never waits for the disk; `flush` writes, and `sync` waits. Any thread may call them.
     """
 
     def __init__(self) -> None:
@@ -25,6 +27,9 @@ class WriteAheadLog:
         self._received: list[Push] = []
         self._steps: list[tuple[int, list[int | bytes]]] = []
         self._file: BinaryIO | None = None
+        self._unsynced: dict[Path, bool] = {}
+        """Files written to since the last sync, oldest first, and whether each is new to its folder."""
+        self.samples_unsynced = False
 
     def note_received(self, push: Push) -> None:
         with self._noting:
@@ -49,6 +54,18 @@ class WriteAheadLog:
             except OSError:
                 self._close()
                 raise
+            self._unsynced.setdefault(self._path, False)
+            self.samples_unsynced |= bool(received)
+
+    def sync(self) -> None:
+        """Have what was flushed outlast a power cut. Flushing goes on meanwhile. One thread at a time may call it."""
+        with self._writing:
+            unsynced, self._unsynced, self.samples_unsynced = self._unsynced, {}, False
+        for path, is_new in unsynced.items():
+            with suppress(FileNotFoundError):
+                sync_file(path)
+            if is_new:
+                sync_folder(path.parent)
 
     def switch(self, path: Path | None) -> None:
         """Go on in a new file, or in none."""
@@ -56,7 +73,8 @@ class WriteAheadLog:
             self._close()
             if path:
                 path.touch(0o600)
-                self._file = path.open("wb", buffering=0)
+                self._file, self._path = path.open("wb", buffering=0), path
+                self._unsynced[path] = True
 
     @property
     def is_open(self) -> bool:

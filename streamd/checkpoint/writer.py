@@ -6,6 +6,7 @@ was taken, and the `end`. It needs the logs from the header's generation on.
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -15,25 +16,33 @@ from streamd.checkpoint.frames import frame
 from streamd.checkpoint.recovery import ShardProgress
 from streamd.checkpoint.state_folder import AtomicFile, StateFolder
 from streamd.checkpoint.write_ahead_log import WriteAheadLog
+from streamd.journal.journal import Journal
 from streamd.shards.calls import Call, Work, encode
 from streamd.state import State
+from streamd.system import sync_file
 
 log = logging.getLogger(__name__)
 
 FLUSH_SECONDS = 0.2
 """The longest that a chunk stays out of the log while analysis is busy with others."""
 
+SYNC_SECONDS = 1.0
+"""Between syncs, unless the configuration gives another span."""
+
 _PENDING_IN_A_FRAME = 32
 
 
 class CheckpointWriter:
-    """Writes snapshots, and keeps the write-ahead log that follows each.
+    """Writes snapshots, keeps the write-ahead log that follows each, and syncs that and the journal to the disk.
 
     `begin`, `add` and `commit` make a snapshot. They leave the disk to a thread, so that analysis need not wait.
     """
 
-    def __init__(self, folder: StateFolder, generation: int) -> None:
+    def __init__(self, folder: StateFolder, generation: int, journal: Journal) -> None:
         self._folder = folder
+        self._journal = journal
+        self._syncing = threading.Lock()
+        self._sync_seconds = SYNC_SECONDS
         self._log = WriteAheadLog()
         self._generation = generation
         self._snapshot: AtomicFile | None = None
@@ -44,10 +53,14 @@ class CheckpointWriter:
         self.note_received = self._log.note_received
         self._closed = threading.Event()
         try:
+            for path in folder.logs().values():  # A run that was killed has left them unsynced.
+                sync_file(path)
             self._log.switch(folder.log(generation))
         except OSError as error:
             self._fail(error)
+        self.sync()
         threading.Thread(target=self._keep_flushing, name="sample log", daemon=True).start()
+        threading.Thread(target=self._keep_syncing, name="sync", daemon=True).start()
 
     @property
     def busy(self) -> bool:
@@ -60,6 +73,18 @@ class CheckpointWriter:
 
     def wait(self) -> None:
         self._writing.result()
+
+    def sync_every(self, seconds: float) -> None:
+        """Zero is before any event is published; samples that bring no event are then synced as by default."""
+        self._sync_seconds = seconds or SYNC_SECONDS
+        self._journal.before_publishing = None if seconds else self.sync
+
+    def sync(self) -> None:
+        """Have all that has been noted and journalled outlast a power cut."""
+        try:
+            self._sync()
+        except OSError as error:
+            self._fail(error)
 
     def note_step(self, number: int, calls: Sequence[Call]) -> None:
         self._log.note_step(number, calls)
@@ -91,12 +116,29 @@ class CheckpointWriter:
         self._closed.set()
         self._writer.shutdown()
         self._discard()
-        self._flush()
+        self.sync()
         self._log.switch(None)
 
     def _keep_flushing(self) -> None:
         while not self._closed.wait(FLUSH_SECONDS):
             self._flush()
+
+    def _keep_syncing(self) -> None:
+        began = time.monotonic()
+        # In short waits, so that a reload takes effect soon.
+        while not self._closed.wait(min(SYNC_SECONDS, began + self._sync_seconds - time.monotonic())):
+            if time.monotonic() >= began + self._sync_seconds:
+                began = time.monotonic()
+                # Ticks alone are not worth wearing out a flash disk for.
+                if self._log.samples_unsynced or self._journal.unsynced:
+                    self.sync()
+
+    def _sync(self) -> None:
+        """The log goes first: it can bring back the journal's events, but not the other way round."""
+        with self._syncing:
+            self._flush()
+            self._log.sync()
+            self._journal.sync()
 
     def _flush(self) -> None:
         try:
@@ -123,6 +165,7 @@ class CheckpointWriter:
 
     def _write_end(self, snapshot: AtomicFile) -> None:
         _write({"end": True}, snapshot)
+        self._sync()  # Nothing could bring back the events of the steps that this snapshot covers.
         snapshot.commit()
         self._discard()
         for generation, path in self._folder.logs().items():

@@ -38,12 +38,16 @@ class JournalSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
 
     max_days: float = 30.0
     max_bytes: int = 1024 * MIB
+    sync_seconds: float = 1.0
+    """Zero is before any event is published."""
 
     def __post_init__(self) -> None:
         if not self.max_days > 0:
             raise ArgumentError(f"max_days is {self.max_days:g}. Make it greater than 0.")
         if self.max_bytes < MIB:
             raise ArgumentError(f"max_bytes is {self.max_bytes}. Make it at least {MIB}.")
+        if not 0 <= self.sync_seconds <= 3600:
+            raise ArgumentError(f"sync_seconds is {self.sync_seconds:g}. Give 0 (before each event) to 3600.")
 
 
 class LogSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

@@ -8,6 +8,7 @@ from contextlib import closing
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+from streamd.checkpoint.journalled import JournalledEvents
 from streamd.checkpoint.recovery import Recovery, ShardProgress
 from streamd.checkpoint.scheduler import CheckpointScheduler
 from streamd.checkpoint.state_folder import StateFolder
@@ -15,8 +16,9 @@ from streamd.checkpoint.writer import CheckpointWriter
 from streamd.config.config import Config
 from streamd.daemon.inbox import Inbox
 from streamd.daemon.metrics import Metrics
+from streamd.events import Event
 from streamd.journal.journal import Journal
-from streamd.shards.calls import Call, Flush, Lose, Restore, Resume, StreamKey, Tick
+from streamd.shards.calls import Call, Flush, Forget, Lose, Restore, Resume, StreamKey, Tick
 from streamd.shards.shard import Outcome, Shard
 
 log = logging.getLogger(__name__)
@@ -49,7 +51,7 @@ class Engine:
         self._recovery = Recovery(folder) if folder else None
         generation = self._recovery.next_generation if self._recovery else 0
         self.journal = Journal(folder.journal if folder else None)
-        self.checkpoints = CheckpointWriter(folder, generation) if folder else None
+        self.checkpoints = CheckpointWriter(folder, generation, self.journal) if folder else None
         on_received = self.checkpoints.note_received if self.checkpoints else None
         # Serials start past any that the old logs can hold, so that samples may be received while those are replayed.
         self.inbox = Inbox(config.limits, on_received, generation << 40)
@@ -66,6 +68,8 @@ class Engine:
         metrics.queue_depth.labels("samples").set_function(lambda: self.inbox.values)
         self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = SimpleQueue()
         self._step = 0
+        self._ahead: JournalledEvents | None = None
+        """Set if a power cut has left the journal with steps that the log lacks."""
         self._stopping = False
         self._clock_offset = time.time() - time.monotonic()
 
@@ -76,15 +80,20 @@ class Engine:
             return
         progress, journalled = recovery.progress, self.journal.marks.get("step", 0)
         calls: list[Call] = []
+        replayed: list[Event] = []
+        later: list[Event] = []
         for step in recovery.steps():
             calls += step
             if progress.step < journalled and len(calls) < _REPLAYED_AT_ONCE:
-                continue  # Their events are not needed, so steps can share a trip to the workers.
+                continue  # Steps can share a trip to the workers, if the journal has them all.
             outcome, calls = self._apply(calls), []
-            if outcome.events and progress.step > journalled:
-                self.journal.marks["step"] = progress.step
-                self.journal.append((event, None) for event, _ in outcome.events)
-        self._apply(calls)
+            (later if progress.step > journalled else replayed).extend(event for event, _ in outcome.events)
+        replayed += (event for event, _ in self._apply(calls).events)
+        if replayed or progress.step < journalled:
+            held = JournalledEvents(self.journal, replayed)
+            later[:0], self._ahead = held.missing, held if progress.step < journalled else None
+        self.journal.marks["step"] = max(progress.step, journalled)
+        self.journal.append((event, None) for event in later)
         self._step = max(progress.step, journalled)
         self._metrics.received.inc(self.inbox.refill(progress.pending))
         self.step([Resume(time.time(), lossy=not progress.clean)])
@@ -139,6 +148,13 @@ class Engine:
             self._adopt(config, shard)
         self.checkpoint()  # The steps logged so far would not repeat under the new settings.
 
+    def forget(self, subject: str) -> None:
+        """Drop a subject without an event. A new snapshot takes the place of every log that knew of it."""
+        self.inbox.discard(subject)
+        self.step([])  # What was noted of it goes into the old log.
+        self._apply([Forget(subject)])
+        self.checkpoint()
+
     def work(self) -> bool:
         """Analyse one batch. Says whether more is waiting."""
         if batch := self.inbox.take():
@@ -163,6 +179,8 @@ class Engine:
                 log.warning("%s: overload; %d samples were shed unanalysed.", call.stream.name, call.instants)
         self._scheduler.note_step(calls)
         outcome = self._apply(calls)
+        if self._ahead:
+            outcome.events = [pair for pair in outcome.events if not self._ahead.holds(pair[0])]
         self._metrics.note_outcome(outcome)
         if outcome.events:
             self.journal.marks["step"] = self._step
@@ -195,6 +213,8 @@ class Engine:
     def _adopt(self, config: Config, shard: Shard) -> None:
         self.shard, shard.on_progress = shard, self._note_progress
         self._retention, self.inbox.limits = config.journal, config.limits
+        if self.checkpoints:
+            self.checkpoints.sync_every(config.journal.sync_seconds)
         self._metrics.subjects.most = config.limits.metric_subjects if config.metrics.per_subject else 0
 
     def _do_jobs(self) -> None:

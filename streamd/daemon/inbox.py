@@ -54,6 +54,8 @@ class Inbox:
         self.values = 0
         self.stirred = threading.Event()
         """Set whenever work is added."""
+        self.barred: set[str] = set()
+        """Subjects that are being erased, whose chunks are dropped."""
         self._on_received = on_received
         self._lock = threading.Lock()
         self._queues: OrderedDict[StreamKey, _Queue] = OrderedDict()
@@ -65,6 +67,8 @@ class Inbox:
         key = stream_key(chunk.stream)
         for piece in (chunk,) if chunk.samples.size <= PIECE_VALUES else _pieces(chunk):
             with self._lock:
+                if key[0] in self.barred:
+                    return
                 if key not in self._followed:
                     self.limits.enforce("streams", len(self._followed) + 1, "the number of streams")
                 self._serial += 1
@@ -87,6 +91,12 @@ class Inbox:
                 if queue.work:
                     self._queues[key] = queue
         return taken
+
+    def discard(self, subject: str) -> None:
+        with self._lock:
+            for queue in [self._queues.pop(key) for key in list(self._queues) if key[0] == subject]:
+                while queue.work:
+                    self._remove_oldest(queue)
 
     def waiting(self) -> tuple[StreamKey, ...]:
         with self._lock:

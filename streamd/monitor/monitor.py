@@ -84,6 +84,10 @@ class Monitor:
                     events += subject.finish(processor)
         return events
 
+    def forget(self, subject: str) -> None:
+        """Drop all that is remembered of a subject, without an event."""
+        self._subjects.pop(subject, None)
+
     def subjects(self) -> list[str]:
         return list(self._subjects)
 

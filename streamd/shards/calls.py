@@ -73,8 +73,15 @@ class Restore:
     snapshot: bytes
 
 
+@dataclass(frozen=True, slots=True)
+class Forget:
+    """A subject is being erased. This call is never stored, since it names them."""
+
+    subject: str
+
+
 Work = Push | Lose
-Call = Work | Tick | Resume | Flush | Restore
+Call = Work | Tick | Resume | Flush | Restore | Forget
 
 
 def stream_key(stream: Stream) -> StreamKey:
@@ -85,7 +92,7 @@ def subject_of(call: Call) -> str | None:
     """None for a call that concerns every subject."""
     if isinstance(call, Work):
         return call.stream.subject
-    return call.subject if isinstance(call, Restore) else None
+    return call.subject if isinstance(call, Restore | Forget) else None
 
 
 def encode(call: Call) -> bytes:
@@ -109,6 +116,8 @@ def decode(data: bytes) -> Call:
             return Flush(now)
         case ("restore", subject, snapshot):
             return Restore(subject, snapshot)
+        case ("forget", subject):
+            return Forget(subject)
     raise ValueError("unknown kind of call")
 
 
@@ -131,6 +140,8 @@ def _plain(call: Call) -> list[Any]:
             return ["flush", now]
         case Restore(subject, snapshot):
             return ["restore", subject, snapshot]
+        case Forget(subject):
+            return ["forget", subject]
 
 
 def _plain_stream(stream: Stream) -> list[Any]:

@@ -11,7 +11,7 @@ from streamd.errors import SnapshotError, describe
 from streamd.events import Event
 from streamd.monitor.monitor import Monitor
 from streamd.monitor.settings import Settings
-from streamd.shards.calls import Call, Flush, Lose, Push, Restore, Resume, StreamKey, Tick, Work, subject_of
+from streamd.shards.calls import Call, Flush, Forget, Lose, Push, Restore, Resume, StreamKey, Tick, Work, subject_of
 
 
 @dataclass
@@ -121,6 +121,8 @@ class LocalShard(Shard):
                 events = monitor.flush()
             case Resume(now, lossy):
                 monitor.resume(now, lossy)
+            case Forget(subject):
+                monitor.forget(subject)
             case Restore(subject, snapshot):
                 try:
                     monitor.restore(snapshot)

@@ -69,8 +69,7 @@ def assert_only_changed_analysers_start_afresh(name, found):
             *([e for e in events if (e.device, e.kind, e.model) in kept] for events in (found, expected))
         )
     reset = {(event.device, event.detail["kind"]) for event in found if event.value == "analyzer_reset"}
-    # After a crash the notice falls in steps that are replayed, whose events are not journalled again.
-    assert reset == changed if name == "stopped" else reset <= changed
+    assert reset == changed
     assert not [event for event in found if event.kind == "status" or event.value in ("restarted", "analyzer_failed")]
     assert changed <= {(event.device, event.kind) for event in found if event.offset > 200}
     last = [event for event in found if (event.device, event.kind) == ("ecg", "class")][-1]
