@@ -2,16 +2,20 @@
 
 import asyncio
 import sys
+import time
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from streamd.config.config import Config
 from streamd.daemon.daemon import Daemon
 from streamd.demo.broker import LOOPBACK, free_port, local_broker
+from streamd.demo.past_nights import past_nights
 from streamd.demo.scenario import DemoStream
 from streamd.errors import MissingDependencyError
 from streamd.events import Event
+from streamd.history.store import HistoryStore
 from streamd.sinks.console import format_event
 from streamd.sources.player import play
 from streamd.sources.settings import LslSettings, MqttSettings, OutletRule
@@ -81,6 +85,7 @@ async def _run(
 
     async def perform_all() -> None:
         await daemon.ready()
+        await _add_past_nights(daemon, parts)
         _say("Playing:")
         with suppress(TimeoutError):
             async with asyncio.timeout(duration):
@@ -92,6 +97,16 @@ async def _run(
         _say(f"  dashboard:  {daemon.url}")
         _say(f"  events:     {url}, topic streamd/out/#")
         await _until_one_ends(perform_all(), stop.wait(), daemon.failed())
+
+
+async def _add_past_nights(daemon: Daemon, parts: Sequence[DemoStream]) -> None:
+    now, utc_offset = time.time(), time.localtime().tm_gmtoff
+    for seed, part in enumerate(parts):
+        if part.past_nights:
+            subject = part.tracks[0].stream.subject
+            for events in past_nights(subject, now, utc_offset, part.past_nights, seed):
+                await asyncio.to_thread(daemon.history.use, partial(HistoryStore.record, events=events))
+            _say(f"  simulated nights:  {daemon.url}/#view=nights&subject={subject}")
 
 
 async def _until_one_ends(*work: Coroutine[Any, Any, object]) -> None:

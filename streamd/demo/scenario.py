@@ -27,6 +27,8 @@ class DemoStream:
     tracks: Sequence[Track]
     speed: float
     over_lsl: bool = False
+    past_nights: int = 0
+    """Simulated nights that its subject's history starts with."""
 
 
 def built_in_parts() -> list[DemoStream]:
@@ -40,7 +42,9 @@ def built_in_parts() -> list[DemoStream]:
         DemoStream(
             "a real ECG with many ectopic beats (MIT-BIH 208, from SleepECG), twice", [heart], heart.duration / SECONDS
         ),
-        DemoStream("a simulated person falling asleep: EEG and breathing", [head, belt], _NIGHT / SECONDS),
+        DemoStream(
+            "a simulated person falling asleep: EEG and breathing", [head, belt], _NIGHT / SECONDS, past_nights=28
+        ),
         DemoStream("another simulated person: EEG", [band], _NIGHT / SECONDS, over_lsl=True),
     ]
 

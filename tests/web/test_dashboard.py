@@ -9,20 +9,16 @@ from urllib.parse import urlencode
 import numpy as np
 import pytest
 from support.brokers import free_port
+from support.browsers import MARKUP, expect, guarded_page
 from support.daemons import BARE, DaemonThread, OverHttp
 from support.events import event
 from support.monitoring import wave
-from support.waiting import PATIENCE, wait_until
+from support.waiting import wait_until
 
 from streamd import Chunk, Stream
 
-playwright = pytest.importorskip("playwright.sync_api", reason='playwright is absent: pip install ".[dev]"')
-expect = playwright.expect
-
-MARKUP = '<img src=x onerror="alert(1)">&amp;/#?%'
 TOKEN = "correct-horse-battery-staple"
 PATIENT = BARE | {"stalled_after": 3600, "offline_after": 3600}
-QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
 COLOURED_PIXELS = """canvas => {
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   return data.filter((red, at) => at % 4 === 0 && Math.abs(red - data[at + 2]) > 60).length;
@@ -34,28 +30,10 @@ SET_HIDDEN = """value => {
 }"""
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("chromium is not on PATH")
-    expect.set_options(timeout=1000 * PATIENCE)
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path, args=[*QUIET.split(), "--disable-sync"])
-
-
 @pytest.fixture
 def page(browser):
-    """It fails the test on a fault in a script, a dialog, or a breach of the Content-Security-Policy."""
-    page, faults = browser.new_page(), []
-    page.set_default_timeout(1000 * PATIENCE)
-    page.on("pageerror", faults.append)
-    page.on("dialog", faults.append)
-    page.on(
-        "console", lambda line: line.type == "error" and "to load resource" not in line.text and faults.append(line)
-    )
-    yield page
-    page.close()
-    assert not faults
+    with guarded_page(browser) as page:
+        yield page
 
 
 @pytest.fixture

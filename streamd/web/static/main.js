@@ -3,6 +3,7 @@
 import { badge } from "./badges.js";
 import { daemon } from "./daemon.js";
 import { fill, h } from "./dom.js";
+import { openHistories, openNights } from "./nights.js";
 import { openOverview } from "./overview.js";
 import { openSubject } from "./subject.js";
 
@@ -20,9 +21,16 @@ function show(template, title, open) {
   render();
 }
 
+function addressed(url) {
+  const query = new URLSearchParams(new URL(url).hash.slice(1));
+  return { name: query.get("subject"), past: query.get("view") === "nights" };
+}
+
 function route() {
-  const name = new URLSearchParams(location.hash.slice(1)).get("subject");
-  if (name) show("subject", name, (root, signal) => openSubject(root, signal, name));
+  const { name, past } = addressed(location.href);
+  if (past && name) show("nights", `${name}, nights`, (root, signal) => openNights(root, signal, name));
+  else if (past) show("histories", "Nights", openHistories);
+  else if (name) show("subject", name, (root, signal) => openSubject(root, signal, name));
   else show("overview", "", openOverview);
 }
 
@@ -56,7 +64,9 @@ function render() {
 
 daemon.onChange = render;
 daemon.onTokenNeeded = (refused) => show("sign-in", "Token", () => openSignIn(refused));
-addEventListener("hashchange", () => {
+addEventListener("hashchange", ({ oldURL, newURL }) => {
+  // The rest of an address is the page's own affair.
+  if (JSON.stringify(addressed(oldURL)) === JSON.stringify(addressed(newURL))) return;
   route();
   scrollTo(0, 0);
 });

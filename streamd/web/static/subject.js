@@ -5,6 +5,7 @@ import { daemon } from "./daemon.js";
 import { fill, h } from "./dom.js";
 import { History } from "./history.js";
 import { Log } from "./log.js";
+import { historyLink } from "./nights.js";
 import { Signals } from "./signals.js";
 import { summarise } from "./summary.js";
 
@@ -17,6 +18,7 @@ export function openSubject(root, signal, name) {
 
   part(".name").append(h("bdi", {}, name));
   part(".name").focus();
+  part(".earlier").href = historyLink(name);
   daemon.poll(
     "dashboard/subject",
     () => ({ name, after: latest?.next ?? 0 }),
