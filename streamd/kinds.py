@@ -56,10 +56,16 @@ class Kind:
     """Which of its events a log for people lists. A measurement's never are."""
     summed: bool = False
     """A recording's summary says how long each value held."""
+    counted: bool = False
+    """A recording's summary says how often each value came."""
     plotted: bool = False
     """The report has a section of plots for it, which needs matplotlib."""
     icon: str | None = None
     """Makes it a Home Assistant sensor, with this Material Design icon."""
+
+    def wording_of(self, model: str | None) -> Mapping[str, tuple[str, Tone]]:
+        """For a model of this name. A user's own may mean anything by the same labels."""
+        return self.wording if not self.per_model or f"{model}-".startswith(f"{self.wording_for}-") else {}
 
 
 # In the order in which analysers run when they fall due together: one may read the decisions of those above it.
@@ -174,8 +180,6 @@ KINDS_BY_TASK = {kind.task: kind for kind in _TABLE if kind.task}
 OPTIONAL_KINDS = tuple(kind.name for kind in _TABLE if not kind.default)
 PER_MODEL_KINDS = tuple(kind.name for kind in _TABLE if kind.per_model)
 FUSED_KINDS = tuple(kind.name for kind in _TABLE if kind.fused)
-TIMELINE_KINDS = tuple(kind.name for kind in _TABLE if kind.timeline)
-SUMMED_KINDS = tuple(kind.name for kind in _TABLE if kind.summed)
 PLOTTED_KINDS = tuple(kind.name for kind in _TABLE if kind.plotted)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from streamd.kinds import OPTIONAL_KINDS, SUMMED_KINDS
+from streamd.kinds import OPTIONAL_KINDS
 from streamd.reports import wording
 from streamd.reports.night import Night
 from streamd.terminal import printable
@@ -17,7 +17,7 @@ def digest(night: Night) -> str:
 
 def too_short(night: Night) -> str | None:
     """What to say of a recording that ended before anything was decided but its signals' types."""
-    if night.duration >= _FIRST_DECISION_SECONDS or night.series(*SUMMED_KINDS):
+    if night.duration >= _FIRST_DECISION_SECONDS or night.summed():
         return None
     return f"The recording is too short: sleep and rhythm need {_FIRST_DECISION_SECONDS} s, and a signal type 10 s."
 
@@ -33,11 +33,14 @@ def _lines(night: Night) -> Iterator[str]:
         yield from _columns(wording.sleep_figures(sleep))
         if caution := wording.sleep_caution(night):
             yield f"  {caution}"
-    decided = [one for one in night.series(*SUMMED_KINDS) if one.stream]
-    yield from _columns([(night.label(s.stream, s.channel), wording.topic(s), wording.shares(s)) for s in decided])
+    decided, measured = wording.findings(night), wording.measurements(night)
+    if measured:
+        yield from _columns([wording.MEASUREMENT_COLUMNS, *measured])
+    yield from _columns(decided)
+    yield from _columns(wording.episode_totals(night))
     if shortness := too_short(night):
         yield from _columns([(shortness,)])
-    elif not decided and not night.series("signal_type"):
+    elif not (decided or measured or night.series("signal_type")):
         yield from _columns([(wording.NOTHING_DECIDED,)])
     yield from _columns(wording.notices(night), _MOST_NOTICES)
     optional = "".join(f", {night.counts[kind]:,} of them {kind}" for kind in OPTIONAL_KINDS if night.counts[kind])

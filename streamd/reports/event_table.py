@@ -1,6 +1,7 @@
 """Events as a CSV file."""
 
 import csv
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
@@ -13,6 +14,7 @@ from streamd.events import Event
 
 _COLUMNS = [field.name for field in fields(Event)]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 
 @contextmanager
@@ -39,6 +41,8 @@ def event_table(path: Path) -> Iterator[Callable[[Event], object]]:
 def _cell(value: object) -> object:
     if isinstance(value, dict | bool):
         return msgspec.json.encode(value).decode()
+    if isinstance(value, str) and _NEGATIVE_NUMBER.fullmatch(value):  # A measurement must stay a number.
+        return value
     # A spreadsheet would run a channel that is named like a formula.
     if isinstance(value, str) and (value.startswith(_FORMULA_STARTS) or value.lstrip().startswith(_FORMULA_STARTS)):
         return f"'{value}"

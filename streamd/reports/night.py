@@ -1,19 +1,20 @@
 """What a recording's events add up to."""
 
+from array import array
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from streamd.analyzers.quality import GOOD, block_seconds
 from streamd.events import UNKNOWN, Event, model_name
-from streamd.kinds import KINDS, PER_MODEL_KINDS, SUMMED_KINDS
+from streamd.kinds import KINDS, kind_of, measurement
 from streamd.monitor.pipeline import HOPS_OF_VALIDITY
 from streamd.recordings.recording import Recording, Track
+from streamd.reports.readings import Readings
 from streamd.reports.sleep import SCORED_KINDS, Score, Sleep, measure_sleep, overlay, score_of
 from streamd.signals import plain_text
 
-_DECISIONS = ("signal_type", *SUMMED_KINDS)
 # Seconds that count as no time: clocks are rounded, and beats do not fall on the edges of blocks.
 _SLIVER = 0.01
 
@@ -67,14 +68,30 @@ class Series:
         return [(value, seconds / totals.total()) for value, seconds in totals.most_common()]
 
 
+@dataclass
+class Occurrences:
+    """The events of one kind and channel that are counted, as beats are."""
+
+    kind: str
+    stream: str | None
+    channel: str | None
+    times: "dict[str, array[float]]" = field(default_factory=dict)
+    """By value, in seconds from the start of the recording."""
+
+
+_Key = tuple[str, str | None, str | None]
+"""A kind, a stream and a channel."""
+_Part = TypeVar("_Part", Series, Readings, Occurrences)
+
+
 class Night:
-    """Is told a recording's events in order. Its memory grows with changes of state, not with events."""
+    """Is told a recording's events in order. It keeps their changes of state and their numbers, not the events."""
 
     def __init__(self, recording: Recording) -> None:
         # A file that had to be renamed shares its name with an earlier one, so its folder is shown too.
         renamed = not plain_text(recording.path.name).strip().startswith(recording.tracks[0].stream.subject)
         self.name = str(recording.path) if renamed else recording.path.name
-        self._start = recording.start
+        self.start = recording.start
         self._tracks = {track.stream.name: track for track in recording.tracks}
         self._namesakes = Counter(name for _, name in self.channels())
         self.duration = max(self._extent(track)[1] for track in recording.tracks)
@@ -83,13 +100,17 @@ class Night:
         self.scores: dict[str, list[Score]] = {kind: [] for kind in SCORED_KINDS}
         """The subject's mode, stage and apnoea, whichever channels they come from."""
         self._series: dict[tuple[str, str | None, str | None, str | None], Series] = {}
+        self._readings: dict[_Key, Readings] = {}
+        self._occurrences: dict[_Key, Occurrences] = {}
+        self._episodes: dict[tuple[str, float], Span] = {}
         self._verdicts: dict[tuple[str, str], list[tuple[float, str]]] = {}
         self._gaps: dict[str, list[Span]] = {name: [] for name in self._tracks}
 
     def add(self, event: Event) -> None:
         self.counts[event.kind] += 1
-        moment = event.time - self._start
-        if event.kind in SCORED_KINDS and (score := score_of(event, self._start)):
+        kind, place = kind_of(event.kind), (event.kind, event.stream, event.channel)
+        moment = event.time - self.start
+        if event.kind in SCORED_KINDS and (score := score_of(event, self.start)):
             overlay(self.scores[event.kind], score)
         if event.kind == "notice":
             self.notices.append((moment, event))
@@ -98,29 +119,63 @@ class Night:
         elif event.stream and event.channel and event.kind == "quality":
             began = moment - block_seconds(self._tracks[event.stream].stream.rate)
             self._verdicts.setdefault((event.stream, event.channel), []).append((began, event.value))
-        elif event.kind in _DECISIONS:
+        elif event.kind == "episode":
+            start, end = event.detail["start"], event.detail.get("end", self.start + self.duration)
+            self._episodes[event.value, start] = Span(max(0.0, start - self.start), end - self.start, event.value)
+        elif kind.unit or place in self._readings or measurement(event):
+            if place not in self._readings:
+                # A user's own analyser is taken for a state until its first number.
+                self._series.pop((*place, None), None)
+                self._readings[place] = Readings(*place)
+            self._readings[place].add(moment, event)
+        elif kind.counted:
+            times = self._occurrences.setdefault(place, Occurrences(*place)).times
+            times.setdefault(event.value, array("d")).append(moment)
+        elif kind.summed or kind.timeline or event.kind == "signal_type":
             model = model_name(event.model)
-            key = (event.kind, event.stream, event.channel, model if event.kind in PER_MODEL_KINDS else None)
-            series = self._series.setdefault(key, Series(*key[:3], model))
-            if event.value != UNKNOWN:
-                series.footings.add(bool(event.detail.get("experimental")))
-            if event.valid_until is None:
-                series.cut(moment)
-                series.add(moment, self.duration, event.value)
-            else:
-                hop = (event.valid_until - event.time) / HOPS_OF_VALIDITY
-                series.add(max(0.0, moment - hop), moment, event.value)
+            series = self._series.setdefault((*place, model if kind.per_model else None), Series(*place, model))
+            self._extend(series, event, moment)
+
+    def _extend(self, series: Series, event: Event, moment: float) -> None:
+        if event.value != UNKNOWN:
+            series.footings.add(bool(event.detail.get("experimental")))
+        if event.valid_until is None:
+            series.cut(moment)
+            series.add(moment, self.duration, event.value)
+        else:
+            hop = (event.valid_until - event.time) / HOPS_OF_VALIDITY
+            series.add(max(0.0, moment - hop), moment, event.value)
 
     def channels(self) -> Iterator[tuple[str, str]]:
         for name, track in self._tracks.items():
             yield from ((name, channel) for channel in track.stream.channel_names(len(track.columns)))
 
     def series(self, *kinds: str) -> list[Series]:
+        """Of these kinds, or of all."""
+        return self._sorted([series for series in self._series.values() if series.spans], kinds)
+
+    def summed(self) -> list[Series]:
+        """Those of single channels and streams whose values a summary gives the shares of."""
+        return [series for series in self.series() if series.stream and kind_of(series.kind).summed]
+
+    def readings(self) -> list[Readings]:
+        return self._sorted(list(self._readings.values()), ())
+
+    def occurrences(self, *kinds: str) -> list[Occurrences]:
+        return self._sorted(list(self._occurrences.values()), kinds)
+
+    def episodes(self) -> list[Span]:
+        """Oldest first. One that has not ended lasts to the end of the recording."""
+        return sorted(self._episodes.values())
+
+    def _sorted(self, parts: list[_Part], kinds: tuple[str, ...]) -> list[_Part]:
         """By kind; the subject's own first, and then in the order of the file."""
         places = {place: number for number, place in enumerate(self.channels())}
-        found = (series for series in self._series.values() if series.kind in kinds and series.spans)
-        order = list(KINDS)
-        return sorted(found, key=lambda s: (order.index(s.kind), places.get((s.stream or "", s.channel or ""), -1)))
+        order = list(dict.fromkeys([*KINDS, *self.counts]))
+        return sorted(
+            (part for part in parts if part.kind in kinds or not kinds),
+            key=lambda part: (order.index(part.kind), places.get((part.stream or "", part.channel or ""), -1)),
+        )
 
     def label(self, stream: str | None, channel: str | None) -> str:
         """A channel's name, with its device only where that is needed to tell it from another."""
@@ -161,5 +216,5 @@ class Night:
         return measure_sleep(self.scores, 0.0, self.duration)
 
     def _extent(self, track: Track) -> tuple[float, float]:
-        first = track.table.start - self._start
+        first = track.table.start - self.start
         return first, first + track.duration

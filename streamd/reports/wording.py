@@ -1,12 +1,14 @@
 """How a night's figures are put, in the terminal and on the page alike."""
 
-from streamd.events import elapsed
-from streamd.kinds import PER_MODEL_KINDS
-from streamd.reports.night import Night, Series
+from streamd.events import UNKNOWN, elapsed
+from streamd.kinds import kind_of
+from streamd.reports.night import Night, Occurrences, Series
+from streamd.reports.readings import Readings
 from streamd.reports.sleep import Sleep
 
 NOTHING_DECIDED = "Nothing was decided. A signal type needs 10 s of signal; sleep and rhythm need 30 s."
-NO_SLEEP = "Sleep was not judged. That needs 30 s of usable EEG, ECG, beat intervals or respiration."
+NO_SLEEP = "Sleep was not judged. That needs 30 s of usable EEG, ECG, pulse, heart rate or respiration."
+MEASUREMENT_COLUMNS = ("Channel", "Measurement", "Median (5% to 95%)", "Known")
 _MOST_VALUES = 6
 
 
@@ -30,8 +32,59 @@ def shares(series: Series) -> str:
 
 
 def topic(series: Series) -> str:
-    name = series.model if series.model and series.kind in PER_MODEL_KINDS else series.kind
+    name = series.model if series.model and kind_of(series.kind).per_model else series.kind
     return f"{name} (experimental)" if series.experimental else name
+
+
+def number(value: float, digits: int = 2) -> str:
+    """With no more digits than anyone reads, but all of those before the point."""
+    return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
+
+
+def typical(readings: Readings) -> str:
+    low, median, high = map(number, readings.spread())
+    return f"{median} {readings.unit}".rstrip() + (f" ({low} to {high})" if low != high else "")
+
+
+def measurements(night: Night) -> list[tuple[str, str, str, str]]:
+    """Rows for MEASUREMENT_COLUMNS."""
+    return [
+        (
+            night.label(one.stream, one.channel),
+            kind_of(one.kind).title,
+            typical(one) if one.numbers else f"{UNKNOWN}: {one.reasons.most_common(1)[0][0].replace('_', ' ')}",
+            percent(one.share),
+        )
+        for one in night.readings()
+    ]
+
+
+def findings(night: Night) -> list[tuple[str, str, str]]:
+    """For each channel, the shares of its states and the counts of what is counted."""
+    rows = [(night.label(one.stream, one.channel), topic(one), shares(one)) for one in night.summed()]
+    return rows + [(night.label(one.stream, one.channel), one.kind, _counts(one)) for one in night.occurrences()]
+
+
+def _counts(occurrences: Occurrences) -> str:
+    """A value that never came is listed too: no ventricular beats is a finding."""
+    kind = kind_of(occurrences.kind)
+    counts = dict.fromkeys(kind.wording, 0) | {value: len(times) for value, times in occurrences.times.items()}
+    return ", ".join(f"{count:,} {kind.wording.get(value, (value,))[0].lower()}" for value, count in counts.items())
+
+
+def episode_totals(night: Night) -> list[tuple[str, str]]:
+    lengths: dict[str, list[float]] = {}
+    for start, end, value in night.episodes():
+        lengths.setdefault(value, []).append(end - start)
+    return [
+        (
+            f"Episodes of {value}",
+            f"1, of {duration(own[0])}"
+            if len(own) == 1
+            else f"{len(own):,}, {duration(sum(own))} in all, the longest {duration(max(own))}",
+        )
+        for value, own in lengths.items()
+    ]
 
 
 def notices(night: Night) -> list[tuple[str, str, str]]:

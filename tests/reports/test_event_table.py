@@ -3,6 +3,7 @@ import json
 from dataclasses import asdict
 
 import pytest
+from support.events import reading
 from support.monitoring import bare_monitor, of_kind, wave
 
 from streamd import Chunk, Stream
@@ -22,6 +23,14 @@ def test_every_field_is_written_and_no_name_becomes_a_formula(tmp_path):
     assert list(rows[0]) == list(asdict(events[0]))
     assert [row["channel"] for row in rows] == ["'=1+1", "'@SUM(A1)", *NAMES[2:]]
     assert (float(rows[0]["time"]), rows[0]["changed"], json.loads(rows[0]["detail"])) == (-95, "true", {})
+
+
+def test_a_negative_measurement_stays_a_number(tmp_path):
+    with event_table(tmp_path / "events.csv") as write:
+        write(reading(-3.2, channel="-3+1"))
+    with (tmp_path / "events.csv").open() as file:
+        [row] = csv.DictReader(file)
+    assert (row["value"], row["channel"]) == ("-3", "'-3+1")
 
 
 def test_an_interrupted_export_leaves_the_earlier_file(tmp_path):

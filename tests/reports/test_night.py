@@ -1,10 +1,12 @@
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from support.monitoring import START, wave
+from support.reports import decide, episode, measure, night_of
 
-from streamd import Event, Settings, Stream
+from streamd import Settings, Stream
 from streamd.offline.analyze import recording_events
 from streamd.recordings.recording import Recording, Run, SampleTable, Track, in_memory
 from streamd.reports import wording
@@ -15,19 +17,9 @@ from streamd.reports.night import Night
 MARKUP = '<img src=x onerror="alert(1)">'
 
 
-def night_of(seconds, channels=("C3",), name="night.edf"):
-    track = Track.of(Stream("bed1", "head", 1, channels), np.zeros((seconds, len(channels))), START)
-    return Night(Recording(Path(name), START, (track,)))
-
-
-def decide(night, kind, values, hop, channel=None, model=None, expires=True):
-    for number, value in enumerate(values, start=1):
-        offset = number * hop
-        if value is not None:
-            place = {"subject": "bed1", "stream": channel and "bed1/head", "channel": channel}
-            until = START + offset + 3 * hop if expires else None
-            when = {"time": START + offset, "offset": offset, "valid_until": until}
-            night.add(Event(id="", kind=kind, value=value, confidence=1, changed=True, model=model, **place, **when))
+def page_of(night, folder):
+    write_report(folder / "page.html", [(night, [])])
+    return (folder / "page.html").read_text()
 
 
 def test_sleep_figures_follow_their_definitions():
@@ -70,6 +62,45 @@ def test_each_model_has_its_own_shares_and_a_rare_class_is_not_rounded_away():
     }
 
 
+def test_the_page_has_a_hypnogram_on_the_scale_that_its_stages_are_of(tmp_path):
+    for stages, levels in ((["W", "N2", "unknown", "N3"], "W REM N1 N2 N3"), (["W", "NREM"] * 2, "W REM NREM")):
+        night = night_of(120)
+        decide(night, "stage", stages, 30)
+        labels = re.search(r'Hypnogram</h2>.*?class="levels">(.*?)</div>', page_of(night, tmp_path))[1]
+        assert re.findall(r">(\w+)<", labels) == levels.split()
+
+
+def test_measurements_episodes_and_a_plug_ins_kinds_are_in_the_summary_and_on_the_page(tmp_path):
+    night = night_of(1200)
+    measure(night, "heart_rate", [*range(50, 151), *[None] * 19], 10, "bpm")
+    measure(night, "hrv", [None] * 3, 60, "ms")
+    measure(night, "skin_heat", [None, -0.25, -0.25], 60, "°C")
+    decide(night, "posture", ["prone", "supine", "supine", "supine"], 60, "C3")
+    episode(night, "af", 100, 200)
+    episode(night, "af", 900)
+    lines = [" ".join(line.split()) for line in digest(night).splitlines()]
+    assert {
+        "C3 Heart rate 100 bpm (55 to 145) 84%",
+        "C3 HRV unknown: noisy 0%",
+        "C3 Skin heat -0.25 °C 100%",
+        "C3 posture supine 75%, prone 25%",
+        "Episodes of af 2, 6 min 40 s in all, the longest 5 min",
+    } <= set(lines)
+    page = page_of(night, tmp_path)
+    assert re.findall("<h3>(.*?)</h3>", page) == ["C3: posture", "C3: quality", "C3: Heart rate", "C3: Skin heat"]
+    assert "<td>af</td><td>00:15:00</td><td>00:20:00</td>" in page
+
+
+@pytest.mark.parametrize("numbers", [[0], [60, 60], [-5, 1e-9], [1e-30, 2e-30], [3, 1e15], [14.6, 15.4]])
+def test_a_trend_stays_within_its_plot(tmp_path, numbers):
+    night = night_of(60)
+    measure(night, "own", numbers, 10, "")
+    page = page_of(night, tmp_path)
+    line = re.search(r'<path d="([^"]*)" fill="none"', page)[1]
+    height = int(re.findall(r'viewBox="0 0 1000 (\d+)"', page)[-1])
+    assert 3 <= height <= 6 and all(0 <= float(y) <= height for y in re.findall(r" (-?[\d.]+)", line))
+
+
 def test_a_regime_holds_until_the_next():
     night = night_of(100)
     decide(night, "regime", ["1", None, "2"], 20, "C3", expires=False)
@@ -97,8 +128,8 @@ def test_gaps_and_bad_signal_are_not_usable():
 def test_names_stay_text_on_a_self_contained_page(tmp_path):
     night = night_of(60, [MARKUP], f"{MARKUP}.edf")
     decide(night, "class", [MARKUP] * 6, 10, MARKUP, f"{MARKUP}@1")
-    write_report(tmp_path / "page.html", [(night, [])])
-    page = (tmp_path / "page.html").read_text()
+    measure(night, "own", [1, 2], 10, MARKUP, MARKUP)
+    page = page_of(night, tmp_path)
     assert "&lt;img src=x" in page
     assert not any(markup in page for markup in ("<img", "<script", "<link", "://"))
 
