@@ -19,6 +19,9 @@ def command(
     disable: Disable = None,
     report: Report = None,
     table: Annotated[Path | None, typer.Option("--csv", metavar="OUT.csv", help="Write every event as CSV.")] = None,
+    annotations: Annotated[
+        Path | None, typer.Option(metavar="OUT.edf", help="Write stages, episodes and beats as EDF+ annotations.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Every event, one a line, and no summary.")] = False,
 ) -> None:
     """Give a recording's events, as the daemon would, at full speed."""
@@ -30,4 +33,4 @@ def command(
     set_up_logging()
     settings = Settings(models=model or (), emit=emit or (), disable=disable or (), blind=blind)
     recordings = open_recordings(files, rate=rate, channels=channel or (), signal_type=signal_type)
-    analyze(recordings, settings, as_json=as_json, report=report, table=table)
+    analyze(recordings, settings, as_json=as_json, report=report, table=table, annotations=annotations)

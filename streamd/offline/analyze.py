@@ -16,6 +16,7 @@ from streamd.events import Event
 from streamd.kinds import PLOTTED_KINDS
 from streamd.monitor.monitor import Monitor
 from streamd.monitor.settings import Settings
+from streamd.offline.annotations import write_annotations
 from streamd.recordings.reading import interleave
 from streamd.recordings.recording import Recording
 from streamd.reports.analysis import write_report
@@ -33,12 +34,18 @@ _CHUNK_SECONDS = 10.0
 
 
 def analyze(
-    recordings: Sequence[Recording], settings: Settings, *, as_json: bool, report: Path | None, table: Path | None
+    recordings: Sequence[Recording],
+    settings: Settings,
+    *,
+    as_json: bool,
+    report: Path | None,
+    table: Path | None,
+    annotations: Path | None = None,
 ) -> None:
-    """Print each recording's events or its summary, and write the report and the table where they are wanted."""
-    _check_outputs(recordings, settings, report, table)
+    """Print each recording's events or its summary, and write the files that are wanted."""
+    _check_outputs(recordings, settings, report, table, annotations)
     nights: list[tuple[Night, list[Event]]] = []
-    show = _print_while_read if report or table else print
+    show = _print_while_read if report or table or annotations else print
     with ExitStack() as stack:
         tabulate = stack.enter_context(event_table(table)) if table else None
         for recording in recordings:
@@ -60,6 +67,8 @@ def analyze(
             nights.append((night, [*plotted, *last.values()] if plotted else []))
     if report:
         write_report(report, nights)
+    if annotations:
+        write_annotations(annotations, nights[0][0])
 
 
 def recording_events(recording: Recording, settings: Settings, advance: Callable[[int], None]) -> Iterator[Event]:
@@ -86,10 +95,16 @@ def _print_while_read(text: str, *, flush: bool = False) -> None:
 
 
 def _check_outputs(
-    recordings: Sequence[Recording], settings: Settings, report: Path | None, table: Path | None
+    recordings: Sequence[Recording],
+    settings: Settings,
+    report: Path | None,
+    table: Path | None,
+    annotations: Path | None,
 ) -> None:
+    if annotations and len(recordings) > 1:
+        raise ArgumentError(f"--annotations is for one recording, but there are {len(recordings)}. Analyse each alone.")
     taken = {recording.path.resolve() for recording in recordings}
-    for path in filter(None, (report, table)):
+    for path in filter(None, (report, table, annotations)):
         check_writable(path)
         if path.resolve() in taken:
             raise ArgumentError(f"{path} is already an input or an output. Give each output a name of its own.")

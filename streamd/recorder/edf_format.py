@@ -53,17 +53,6 @@ def record_shape(rate: float, width: int) -> RecordShape:
 def header(stream: Stream, scales: Scales, shape: RecordShape, start: float, records: int) -> bytes:
     width, limit = len(scales.ranges), scales.resolution.limit
     kind = "EDF" if scales.resolution.width == 2 else "BDF"
-    moment = datetime.fromtimestamp(math.floor(start), UTC)
-    general = [
-        ("X X X X", 80),
-        (f"Startdate {moment:%d}-{_MONTHS[moment.month - 1]}-{moment:%Y} X X {SIGNATURE}", 80),
-        (f"{moment:%d.%m.%y%H.%M.%S}", 16),
-        (FIELD_BLOCK * (width + 2), FIELD),
-        (f"{kind}+C", 44),
-        (records, FIELD),
-        (_seconds(shape.microseconds), FIELD),
-        (width + 1, 4),
-    ]
     labels = [re.sub("^([EB]DF) (?=Annotations)", r"\1_", _ascii(name)) for name in stream.channel_names(width)]
     # Each field for the channels, then for the annotations.
     by_signal: list[tuple[Sequence[object], object, int]] = [
@@ -78,8 +67,38 @@ def header(stream: Stream, scales: Scales, shape: RecordShape, start: float, rec
         ([shape.instants] * width, _ANNOTATION_BYTES // scales.resolution.width, FIELD),
         ([""] * width, "", 32),
     ]
-    fields = general + [(value, size) for values, last, size in by_signal for value in (*values, last)]
+    fields = (field(value, size) for values, last, size in by_signal for value in (*values, last))
+    return _general_header(kind, start, SIGNATURE, records, shape.microseconds, width + 1) + b"".join(fields)
+
+
+def annotations_header(start: float, records: int, record_seconds: int, record_bytes: int) -> bytes:
+    """Of an EDF+ file that has no signal. It lacks the recorder's signature, or the recorder might prune it."""
+    limits = b"".join(map(field, ("", -1, 1, -(2**15), 2**15 - 1)))
+    signal = field("EDF Annotations", 16 + 80) + limits + field("", 80) + field(record_bytes // 2, FIELD + 32)
+    return _general_header("EDF", start, "X", records, record_seconds * 10**6, 1) + signal
+
+
+def _general_header(kind: str, start: float, equipment: str, records: int, microseconds: int, signals: int) -> bytes:
+    is_dated = VALID_TIMES[0] <= start < VALID_TIMES[1]
+    moment = datetime.fromtimestamp(math.floor(start if is_dated else VALID_TIMES[0]), UTC)
+    date = f"{moment:%d}-{_MONTHS[moment.month - 1]}-{moment:%Y}" if is_dated else "X"
+    fields = [
+        ("X X X X", 80),
+        (f"Startdate {date} X X {equipment}", 80),
+        (f"{moment:%d.%m.%y%H.%M.%S}", 16),
+        (FIELD_BLOCK * (signals + 1), FIELD),
+        (f"{kind}+C", 44),
+        (records, FIELD),
+        (_seconds(microseconds), FIELD),
+        (signals, 4),
+    ]
     return (field(0) if kind == "EDF" else BDF_VERSION) + b"".join(field(value, size) for value, size in fields)
+
+
+def annotation(onset: float, duration: float | None, text: str) -> bytes:
+    """In seconds after the header's whole second. One without text gives its record's start."""
+    lasting = "" if duration is None else f"\x15{_seconds(round(duration * 1e6))}"
+    return f"+{_seconds(round(onset * 1e6))}{lasting}\x14{text}\x14\0".encode(errors="replace")
 
 
 def record(values: Values, scales: Scales, shape: RecordShape, start: float, number: int) -> bytes:
