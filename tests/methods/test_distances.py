@@ -38,9 +38,12 @@ def test_histograms_of_different_sizes_are_refused(name):
         DISTANCES[name](np.ones((1, 2)), np.ones((1, 3)))
 
 
-@pytest.mark.parametrize(("scale", "dtype"), [(1e-120, float), (1e-70, float), (1e3, "f4"), (1e120, float)])
+@pytest.mark.parametrize(
+    ("scale", "dtype"), [(1e-120, float), (1e-70, float), (1e120, float), (1e-25, "f4"), (1e3, "f4"), (1e25, "f4")]
+)
 @pytest.mark.parametrize("size", [5, 16, 101])
 def test_chi_squared_holds_at_any_scale_and_in_single_precision(scale, dtype, size):
     counts = (scale * np.random.default_rng(0).poisson(0.7, (4, size))).astype(dtype)
     expected = cdist(counts.astype(float), counts.astype(float), DEFINITIONS["chi_squared"])
-    np.testing.assert_allclose(DISTANCES["chi_squared"](counts, counts), expected, rtol=1e-12)
+    np.testing.assert_allclose(DISTANCES["chi_squared"](counts.astype(float), counts), expected, rtol=1e-12)
+    np.testing.assert_allclose(DISTANCES["chi_squared"](counts, counts), expected, rtol=1e-6)

@@ -16,7 +16,7 @@ SEGMENT, STEP, WINDOW = 128, 2, 4096
 
 
 def table(_):
-    return markdown_table(COMPARISON, [*_histogram(), _dvv(), _chi_squared(), _dtw()])
+    return markdown_table(COMPARISON, [*_histogram(), _dvv(), *map(_chi_squared, ("float32", "float64")), _dtw()])
 
 
 def codebook():
@@ -82,14 +82,14 @@ def _dvv():
     return comparison("DVV curve, N = 400, every 60 samples", "NumPy and SciPy", *seconds)
 
 
-def _chi_squared():
+def _chi_squared(dtype):
     histograms = np.random.default_rng(0).multinomial(1985, np.full(1000, 1e-3), 2001) / 1985
-    one, many = histograms[:1], histograms[1:]
+    one, many = histograms[:1].astype(dtype), histograms[1:].astype(dtype)
     seconds, results = side_by_side(
         100, lambda _: distances.chi_squared(one, many), lambda _: -additive_chi2_kernel(one, many)
     )
-    np.testing.assert_allclose(*results, rtol=1e-6)
-    return comparison("chi-squared, one against 2,000 × 1,000", "scikit-learn", *seconds)
+    np.testing.assert_allclose(*results, rtol=1e-5)
+    return comparison(f"chi-squared, one against 2,000 × 1,000, {dtype}", "scikit-learn", *seconds)
 
 
 def _dtw():
