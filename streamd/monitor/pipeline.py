@@ -179,7 +179,7 @@ class Pipeline(Stateful):
         findings = []
         for column, quality in enumerate(self._qualities):
             before = quality.verdict
-            absent = int(self._buffer.absent(start, end, column).sum())
+            absent = self._buffer.absent(start, end, column)
             quality.judge(self._buffer.values(start, end, column), absent, start, end, self.type_of(column) == "emg")
             if quality.verdict is not None and quality.verdict != before:
                 findings.append(Finding("quality", end, column, Decision(quality.verdict)))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamd.methods.kernels import Floats
+from streamd.methods.kernels import Floats, kernel
 from streamd.state import State, Stateful
 from streamd.timeline.timeline import Samples
 
@@ -16,7 +16,7 @@ _LONGEST_BEAT = 3.0
 class SampleBuffer(Stateful):
     """Holds a stream's samples, by offset, until every analyser has read them.
 
-    Missing values are marked in `absent`, and repeat the one before if there is one.
+    Missing values are counted by `absent`, and repeat the one before if there is one.
     """
 
     remembers = ("_values", "_absent", "_ends", "_first", "_last_values", "start", "end")
@@ -50,9 +50,10 @@ class SampleBuffer(Stateful):
         rows = self._rows(start, end)
         return np.ascontiguousarray(self._values[rows] if column is None else self._values[rows, column])
 
-    def absent(self, start: float, end: float, column: int) -> NDArray[np.bool_]:
+    def absent(self, start: float, end: float, column: int) -> int:
+        """How many of a channel's samples were missing."""
         rows = self._rows(start, end)
-        return self._absent[rows, column]
+        return int(np.count_nonzero(self._absent[rows, column]))
 
     def forget_before(self, offset: float) -> None:
         if offset <= self.start:
@@ -69,23 +70,40 @@ class SampleBuffer(Stateful):
         self._gather()
         return super().state()
 
+    def restore(self, state: State) -> None:
+        row = self._last_values.shape
+        super().restore(state)
+        # The kernel checks no bounds.
+        if (self._last_values.shape, self._values.shape[1:], self._absent.shape) != (row, row, self._values.shape):
+            raise ValueError("its samples are of another width")
+
     def _rows(self, start: float, end: float) -> slice:
-        self._gather()
+        if self._pending:
+            self._gather()
         if self._rate:
-            return slice(*(max(0, round(offset * self._rate) - self._first) for offset in (start, end)))
+            first, last = round(start * self._rate) - self._first, round(end * self._rate) - self._first
+            return slice(max(0, first), max(0, last))
         return slice(*np.searchsorted(self._ends, (start, end), side="right").tolist())
 
     def _gather(self) -> None:
         if not self._pending:
             return
-        fresh = np.concatenate([samples.values for samples in self._pending])
-        absent = ~(np.abs(fresh) < _LARGEST)
-        if absent.any():
-            source = np.maximum.accumulate(np.where(absent, 0, np.arange(1, len(fresh) + 1)[:, None]))
-            fresh = np.take_along_axis(np.vstack((self._last_values, fresh)), source, axis=0)
-        self._last_values = fresh[-1].copy()
-        self._values = np.concatenate((self._values, fresh))
-        self._absent = np.concatenate((self._absent, absent))
+        self._values = np.concatenate([self._values, *[samples.values for samples in self._pending]])
+        self._absent = _hold_missing(self._values, self._absent, self._last_values)
         if not self._rate:
             self._ends = np.concatenate([self._ends, *(s.ends for s in self._pending if s.ends is not None)])
         self._pending.clear()
+
+
+@kernel
+def _hold_missing(values: Floats, known: NDArray[np.bool_], last: Floats) -> NDArray[np.bool_]:
+    """Fill the missing values in the rows that `known` does not yet cover, and give it with those rows added."""
+    absent = np.empty(values.shape, np.bool_)
+    for row in range(len(values)):
+        for column in range(values.shape[1]):
+            if row < len(known):
+                absent[row, column] = known[row, column]
+            else:
+                absent[row, column] = missing = not abs(values[row, column]) < _LARGEST
+                values[row, column] = last[column] = last[column] if missing else values[row, column]
+    return absent
