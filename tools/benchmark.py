@@ -1,6 +1,6 @@
 """Measures speed, and prints the tables of docs/performance.md.
 
-    .ci/isolated python tools/benchmark.py [NAME]... [--streams N...] [--seconds S] [--workers N] [--lockstep]
+    .ci/isolated python tools/benchmark.py [NAME]... [OPTION]...
 
 Needs the dev and peers extras, mosquitto, and an otherwise idle Linux machine. Everything stays on loopback.
 """
@@ -11,7 +11,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("kernels", "windows", "sleep", "commands", "load", "growth")
+NAMES = ("kernels", "windows", "sleep", "commands", "load", "workers", "growth", "channels")
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
@@ -20,10 +20,12 @@ os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: all of {', '.join(NAMES)}")
-    parser.add_argument("--streams", type=int, nargs="+", default=[100, 500, 1000], help="for load")
-    parser.add_argument("--seconds", type=int, default=60, help="for load: how long to measure")
+    parser.add_argument("--streams", type=int, nargs="+", default=[1000], help="for load")
+    parser.add_argument("--seconds", type=int, default=180, help="for load: how long to send")
     parser.add_argument("--workers", type=int, help="for load")
-    parser.add_argument("--lockstep", action="store_true", help="for load: all streams' hops fall due together")
+    parser.add_argument("--spread", type=float, default=10, help="for load: the seconds within which the streams start")
+    parser.add_argument("--lockstep", action="store_const", const=0, dest="spread", help="the same as --spread 0")
+    parser.add_argument("--one-core", action="store_true", help="for load: hold daemon, broker and sender to one core")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(NAMES):
         parser.error(f"unknown: {', '.join(sorted(unknown))}. Choose from {', '.join(NAMES)}.")

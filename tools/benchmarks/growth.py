@@ -1,4 +1,7 @@
-"""Analysis alone, with no sockets, so that it can have more streams than this machine could be sent."""
+"""Analysis alone, with no sockets, so that it can have more streams than this machine could be sent.
+
+It times their first minute, which is the dearest.
+"""
 
 import time
 
@@ -9,8 +12,8 @@ from benchmarks.ward import PERIOD, SIZE
 from streamd import Chunk, Monitor, Stream
 from streamd.shards.garbage_collection import tune_garbage_collector
 
-COUNTS = (100, 1000, 3000)
-_SETTLING, _MEASURED = 30, 60
+COUNTS = (1000, 10_000)
+_SECONDS = 60
 
 
 def table(_):
@@ -26,13 +29,9 @@ def _cost(count):
     monitor, blocks = Monitor(), ecg(300).reshape(-1, SIZE)
     streams = [Stream(str(number), "chest", RATE) for number in range(count)]
 
-    def feed(start, end):
-        began = time.process_time()
-        for turn in range(round(start / PERIOD), round(end / PERIOD)):
-            for number, stream in enumerate(streams):
-                monitor.push(Chunk(stream, blocks[(number + turn) % len(blocks)], turn * SIZE), turn * PERIOD)
-            monitor.tick(turn * PERIOD)
-        return time.process_time() - began
-
-    feed(0, _SETTLING)
-    return feed(_SETTLING, _SETTLING + _MEASURED) / _MEASURED / count
+    began = time.process_time()
+    for turn in range(round(_SECONDS / PERIOD)):
+        for number, stream in enumerate(streams):
+            monitor.push(Chunk(stream, blocks[(number + turn) % len(blocks)], turn * SIZE), turn * PERIOD)
+        monitor.tick(turn * PERIOD)
+    return (time.process_time() - began) / _SECONDS / count

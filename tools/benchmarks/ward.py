@@ -14,19 +14,18 @@ from benchmarks.measuring import RATE, ecg
 
 PERIOD = 0.5
 SIZE = round(PERIOD * RATE)
-LONGEST_HOP = 60.0
-"""The type is checked this often. Streams that start at random within it have their hops evenly spread."""
 
-_DECISIONS = ("signal_type", "mode", "class")
+_UNTIMED = ("status", "notice")
 _PAUSE = 0.004
 
 
 class Ward:
-    def __init__(self, port, streams, lockstep):
+    def __init__(self, port, streams, spread):
+        """The streams start at random within `spread` seconds."""
         rng = np.random.default_rng(0)
         self._blocks = [block.tobytes() for block in (200 * ecg(300)).astype("<i2").reshape(-1, SIZE)]
         self._first_block = rng.integers(len(self._blocks), size=streams).tolist()
-        self._first_round = (rng.integers(1 if lockstep else LONGEST_HOP / PERIOD, size=streams)).tolist()
+        self._first_round = (rng.integers(max(1, spread / PERIOD), size=streams)).tolist()
         self._sent_at = [[] for _ in range(streams)]
         self._turn = 0
         self._heard = []
@@ -58,16 +57,23 @@ class Ward:
             self._client.loop_misc()
             time.sleep(_PAUSE)
 
-    def latencies(self, since):
-        """Of the decisions whose last sample was sent after `since`."""
-        found = []
+    def delays(self):
+        """A row for each decision: its stream, when its last sample was sent, and the seconds until it was heard."""
+        found, typed_at = [], {}
         for heard_at, payload in self._heard:
             event = json.loads(payload)
-            if event["kind"] in _DECISIONS and event["detail"].get("reason") not in ("offline", "stopped"):
-                sent_at = self._sent_at[int(event["subject"])][math.ceil(event["offset"] / PERIOD - 1e-6) - 1]
-                if sent_at >= since:
-                    found.append(heard_at - sent_at)
+            if event["kind"] not in _UNTIMED and event["detail"].get("reason") not in ("offline", "stopped"):
+                stream = int(event["subject"])
+                # What is decided from the past, once the type is known, waits for the type and not for us.
+                last = max(typed_at.get(stream, 0), math.ceil(event["offset"] / PERIOD - 1e-6) - 1)
+                if event["kind"] == "signal_type":
+                    typed_at[stream] = last
+                sent_at = self._sent_at[stream][last]
+                found.append((stream, sent_at, heard_at - sent_at))
         return np.array(found)
+
+    def order_of_starting(self):
+        return np.argsort([times[0] for times in self._sent_at])
 
     def close(self):
         self._client.disconnect()
