@@ -29,7 +29,8 @@ _HEART_TYPES = ("ecg", "pulse")
 _CERTAIN = 0.99
 # What replaces a provisional type: one window of heartbeats with the first probability, or two of any with the second.
 _CLEAR_HEARTBEAT, _CLEAR = 0.95, 0.7
-_LONGEST_STREAK = 6
+# Enough to fill the windows of a new type's analysers, so that they decide as if they had been running.
+_LONGEST_HELD = 60.0
 
 # A declared type is contradicted once so many checks in a row have given it less than this probability.
 _PLAUSIBLE = 0.05
@@ -48,7 +49,7 @@ class TypeAnalyzer(Analyzer):
     kind = "signal_type"
     remembers = (
         *("_extractor", "_evidence", "_checks", "_value", "_hops_to_check"),
-        *("_age", "latest", "_streak", "_was_clear", "_ruled_out", "_contradiction"),
+        *("_age", "held_seconds", "_last_clear", "_ruled_out", "_contradiction"),
     )
     state_version = 2
 
@@ -62,16 +63,11 @@ class TypeAnalyzer(Analyzer):
         self._value = UNKNOWN
         self._hops_to_check = 0
         self._age = 0.0
-        self.latest = UNKNOWN
-        """The likeliest type of the latest window alone."""
-        self._streak, self._was_clear = 0, False
+        self.held_seconds = 0.0
+        """How much of the signal so far a new type's analysers should get, if the next check names one."""
+        self._last_clear: str | None = None
         self._ruled_out: Floats = np.zeros(len(model.labels))  # For each label, the checks since it was plausible.
         self._contradiction: str | None = None
-
-    @property
-    def streak_seconds(self) -> float:
-        """For how long the signal has looked like `latest`, up to a minute."""
-        return self._streak * self.hop
 
     def push(self, samples: Floats) -> None:
         if self._windows_overlap or self._hops_to_check <= 1 or self._is_provisional():
@@ -83,14 +79,18 @@ class TypeAnalyzer(Analyzer):
         self._hops_to_check -= 1
         if self._hops_to_check > 0 and not provisional:
             return []
-        vector, settled = None, True
+        vector, agrees = None, True
         if provisional or not (routine and self._is_same_heartbeat()):
             vector, before = self._extractor.vector(), self._value
-            self._weigh(self._model.probabilities(vector[None])[0], provisional)
-            settled = self._checks == _MEMORY and self.latest == self._value
+            probabilities = self._model.probabilities(vector[None])[0]
+            self._weigh(probabilities, provisional)
+            agrees = self._likeliest(probabilities) == self._value
             if self._value != before:
                 self._hops_to_check = 0
         self._drop_window()
+        may_change = not agrees or (self._is_provisional() and not self._is_heartbeat(_CLEAR_HEARTBEAT))
+        self.held_seconds = min(self.held_seconds + self.hop, _LONGEST_HELD) if may_change else 0.0
+        settled = agrees and self._checks == _MEMORY
         if settled and self._hops_to_check > 0:
             return []
         self._hops_to_check = round(RECHECK_SECONDS / self.hop) if settled else 0
@@ -117,28 +117,29 @@ class TypeAnalyzer(Analyzer):
 
     def skip(self) -> None:
         self._drop_window()
-        self._hops_to_check = self._streak = 0
+        self._hops_to_check, self.held_seconds, self._last_clear = 0, 0.0, None
 
     def interrupt(self) -> None:
         self._extractor.interrupt()
-        self._hops_to_check = self._streak = 0
+        self.skip()
         self._age = 0.0
         # The sensor may have been moved meanwhile, so the next check weighs as much as all the earlier ones.
         self._checks = min(self._checks, 1)
 
     def migrate(self, state: State, version: int) -> State:
         """Version 1 had no provisional types, and reported a contradiction as soon as it named a type."""
-        named = state["value"]
-        return self.state() | state | {"age": _PROVISIONAL_IF_OTHER, "latest": named, "contradiction": named}
+        return self.state() | state | {"age": _PROVISIONAL_IF_OTHER, "contradiction": state["value"]}
 
     def _is_provisional(self) -> bool:
-        if self._age >= (_PROVISIONAL_IF_OTHER if self._value in ("other", UNKNOWN) else _PROVISIONAL):
-            return False
-        return self._value not in _HEART_TYPES or self._evidence.max() < _CERTAIN
+        limit = _PROVISIONAL_IF_OTHER if self._value in ("other", UNKNOWN) else _PROVISIONAL
+        return self._age < limit and not self._is_heartbeat(_CERTAIN)
+
+    def _is_heartbeat(self, probability: float) -> bool:
+        return self._value in _HEART_TYPES and self._evidence.max() >= probability
 
     def _is_same_heartbeat(self) -> bool:
         """No other signal resembles a clear heartbeat, so a quick comparison may stand in for the model."""
-        clear = self._value in _HEART_TYPES and self._evidence.max() >= _CLEAR_HEARTBEAT
+        clear = self._is_heartbeat(_CLEAR_HEARTBEAT)
         return clear and isinstance(self._extractor, TypeWindow) and self._extractor.is_unchanged()
 
     def _drop_window(self) -> None:
@@ -147,14 +148,15 @@ class TypeAnalyzer(Analyzer):
             self._extractor.interrupt()
 
     def _weigh(self, probabilities: Floats, provisional: bool) -> None:
-        if self._follow(probabilities) and provisional and self.latest != self._value:
+        self._ruled_out = (self._ruled_out + 1) * (probabilities < _PLAUSIBLE)
+        if self._is_clear(probabilities) and provisional and self._likeliest(probabilities) != self._value:
             self._checks = 0
         self._checks = min(self._checks + 1, _MEMORY)
         # A window full of artefacts resembles no type clearly, and should do little against a settled one.
         weight = probabilities.max() if self._checks == _MEMORY else 1.0
         self._evidence += (probabilities - self._evidence) * weight / self._checks
         second, first = np.sort(np.append(self._evidence, 0))[-2:]
-        likeliest = self._model.labels[int(self._evidence.argmax())]
+        likeliest = self._likeliest(self._evidence)
         if first - second >= (_FIRST_LEAD if self._checks == 1 else _LEAD):
             self._value = likeliest
         elif likeliest != self._value and self._by_label(self._evidence).get(self._value, 0) < _LEAST_SHARE:
@@ -162,14 +164,16 @@ class TypeAnalyzer(Analyzer):
         if first - second >= _SURE_LEAD:
             self._checks = _MEMORY
 
-    def _follow(self, probabilities: Floats) -> bool:
-        """Notes what one window looks like, and says whether that is clear enough to replace a provisional type."""
-        likeliest, best = self._model.labels[int(probabilities.argmax())], float(probabilities.max())
-        self._streak = min(self._streak + 1, _LONGEST_STREAK) if likeliest == self.latest else 1
-        twice_clear = self._streak > 1 and self._was_clear and best >= _CLEAR
-        self.latest, self._was_clear = likeliest, best >= _CLEAR
-        self._ruled_out = (self._ruled_out + 1) * (probabilities < _PLAUSIBLE)
-        return twice_clear or (likeliest in _HEART_TYPES and best >= _CLEAR_HEARTBEAT)
+    def _is_clear(self, probabilities: Floats) -> bool:
+        """Whether this check, alone or with the one before it, is enough to replace a provisional type."""
+        likeliest, best = self._likeliest(probabilities), float(probabilities.max())
+        before, self._last_clear = self._last_clear, likeliest if best >= _CLEAR else None
+        # Windows that overlap are no second opinion.
+        twice = before == self._last_clear == likeliest and not self._windows_overlap
+        return twice or (likeliest in _HEART_TYPES and best >= _CLEAR_HEARTBEAT)
+
+    def _likeliest(self, shares: Floats) -> str:
+        return self._model.labels[int(shares.argmax())]
 
     def _by_label(self, values: Floats) -> dict[str, float]:
         return dict(zip(self._model.labels, values.tolist(), strict=True))

@@ -9,7 +9,7 @@ from streamd.analyzers.signal_type import RECHECK_SECONDS, TypeAnalyzer
 from streamd.events import UNKNOWN, Decision
 from streamd.kinds import FUSED_KINDS
 from streamd.monitor.analyzer_set import AnalyzerSet
-from streamd.monitor.runner import HopSchedule, SourceFeeder
+from streamd.monitor.runner import AnalyzerRunner, HopSchedule, SourceFeeder
 from streamd.monitor.sample_buffer import SampleBuffer
 from streamd.monitor.selection import AnalyzerSelector, ChannelView
 from streamd.signals import Stream
@@ -152,12 +152,12 @@ class Pipeline(Stateful):
         for key, runner in list(self._analyzers.runners.items()):
             if not isinstance(runner.analyzer, TypeAnalyzer) or runner.column is None or runner.schedule.due > offset:
                 continue
-            before = self.type_of(runner.column)
+            before, held_from = self.type_of(runner.column), self._held_from(runner)
             for finding in self._run(key):
                 yield finding
                 yield from self._note_type(finding, runner.column, runner.analyzer)
             if self.type_of(runner.column) != before:
-                replays[runner.column] = self._replay_start(offset, runner.analyzer.streak_seconds if before else None)
+                replays[runner.column] = held_from if before else self._replay_start(offset)
                 retyped |= {runner.column} if before else set()
         if changed or replays:
             self._reselect(offset, replays=replays)
@@ -252,20 +252,20 @@ class Pipeline(Stateful):
     def _plan(self) -> None:
         self._due = min(self._blocks.due, self._epochs.due, self._next_hop(self._blocks.due))
 
-    def _replay_start(self, offset: float, seconds: float | None = None) -> float:
-        most = min(_LONGEST_REPLAY, _LARGEST_REPLAY / len(self.names) / (self._rate or 1.0))
-        return max(self._buffer.start, offset - (most if seconds is None else min(most, seconds)))
+    def _replay_start(self, offset: float, seconds: float = _LONGEST_REPLAY) -> float:
+        return max(self._buffer.start, offset - min(seconds, _LARGEST_REPLAY / len(self.names) / (self._rate or 1.0)))
+
+    def _held_from(self, runner: AnalyzerRunner) -> float:
+        """The offset from which a runner needs samples: for itself, or for the analysers of a type that it may name."""
+        position, column = runner.schedule.position, runner.column or 0
+        if not isinstance(runner.analyzer, TypeAnalyzer) or self._declared[column]:
+            return position
+        if self._identified[column] is None:
+            return self._replay_start(position)
+        return self._replay_start(position, runner.analyzer.held_seconds)
 
     def _oldest_needed(self) -> float:
-        positions = [self._blocks.position, *(runner.schedule.position for runner in self._analyzers.runners.values())]
-        for runner in self._analyzers.runners.values():
-            analyzer, column = runner.analyzer, runner.column or 0
-            if isinstance(analyzer, TypeAnalyzer) and not self._declared[column]:
-                if self._identified[column] is None:
-                    positions.append(self._replay_start(runner.schedule.position))
-                elif self._identified[column] != analyzer.latest:
-                    positions.append(self._replay_start(runner.schedule.position, analyzer.streak_seconds))
-        return min(positions)
+        return min([self._blocks.position, *map(self._held_from, self._analyzers.runners.values())])
 
     def _take_waiting(self) -> list[Finding]:
         taken, self._waiting = self._waiting, []

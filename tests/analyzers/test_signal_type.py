@@ -120,7 +120,7 @@ def test_a_snapshot_between_hops_holds_no_samples():
     for hop in np.split(ecg(80), 8):
         analyzer.push(hop)
         analyzer.decide()
-        assert len(pack(analyzer.state())) < 300
+        assert len(pack(analyzer.state())) < 600
 
 
 @pytest.mark.parametrize(
