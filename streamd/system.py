@@ -113,11 +113,16 @@ def sync_file(path: Path) -> None:
         os.close(descriptor)
 
 
+def is_own(path: Path) -> bool:
+    """Whether this user owns a file. Windows has no such number, and keeps others out by the profile's rights."""
+    return not hasattr(os, "geteuid") or path.stat().st_uid == os.geteuid()
+
+
 def hand_to_owner(path: Path, folder: Path) -> None:
     """Give a file to the folder's owner, so that a daemon can use what root has written there."""
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         owner = folder.stat()
-        with suppress(FileNotFoundError, PermissionError):
+        with suppress(OSError):
             os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
 
 

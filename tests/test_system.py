@@ -41,8 +41,13 @@ def test_the_daemon_takes_what_is_published_and_keeps_its_state(broker, recordin
         daemon.process.send_signal(signal.SIGINT)
         assert daemon.process.wait() == 0
         assert [stream["subject"] for stream in daemon.start().json("/api/streams")["streams"]] == ["bed1"]
+        assert list((tmp_path / "recorded").glob("bed1_*"))
+        on_windows("backup", "--state-dir", state, "--out", tmp_path / "copy")
+        for folder in (state, tmp_path / "copy"):
+            assert "analysis state, events" in on_windows("erase", "bed1", "--state-dir", folder, "--yes").stdout
+            assert not [path for path in folder.iterdir() if b"bed1" in path.read_bytes()]
     assert "ERROR" not in daemon.log.upper()
-    assert list((tmp_path / "recorded").glob("bed1_*"))
+    assert not list((tmp_path / "recorded").glob("bed1_*"))
 
 
 def test_discover_listens(broker):

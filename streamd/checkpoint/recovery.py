@@ -12,7 +12,7 @@ from streamd.shards.calls import Call, Lose, Push, Restore, Work, decode, stream
 
 log = logging.getLogger(__name__)
 
-_DAMAGE = (SnapshotError, OSError, KeyError, TypeError, ValueError)
+DAMAGE = (SnapshotError, OSError, KeyError, TypeError, ValueError)
 
 
 @dataclass
@@ -48,7 +48,7 @@ class Recovery:
             pass
         except PermissionError as error:
             raise ConfigError(f"Cannot read {folder.snapshot}: {error.strerror}. Check its owner and rights.") from None
-        except _DAMAGE as error:
+        except DAMAGE as error:
             self._slices.clear()
             folder.set_aside_snapshot(error)
         self._awaited = {subject for _, states in self._slices for subject in states}
@@ -100,7 +100,7 @@ class Recovery:
                     for number, stored in frame["steps"]:
                         progress.step = number
                         yield list(_calls(stored, progress.pending))
-            except _DAMAGE:
+            except DAMAGE:
                 log.warning("%s is damaged. The samples after the damage are lost, and will show as gaps.", path)
                 return
 

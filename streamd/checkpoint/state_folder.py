@@ -13,6 +13,18 @@ from streamd.system import lock_file, sync_folder
 
 log = logging.getLogger(__name__)
 
+JOURNAL, HISTORY, SNAPSHOT, SESSION = "journal.sqlite", "history.sqlite", "snapshot", "mqtt-session.json"
+
+
+class FolderInUseError(ConfigError):
+    """Another process holds the state folder's lock."""
+
+
+def logs_in(folder: Path) -> dict[int, Path]:
+    """The logs of samples, by rising generation."""
+    found = (re.fullmatch(r"samples-([0-9]+)\.log", path.name) for path in folder.iterdir())
+    return dict(sorted((int(match[1]), folder / match[0]) for match in found if match))
+
 
 class AtomicFile:
     """A file's new content. Whatever happens, the file holds either all of the old or all of the new."""
@@ -48,14 +60,12 @@ class StateFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.journal = path / "journal.sqlite"
-        self.history = path / "history.sqlite"
-        self.snapshot = path / "snapshot"
+        self.journal, self.history, self.snapshot = path / JOURNAL, path / HISTORY, path / SNAPSHOT
         try:
             self._make_private()
             self._unlock = lock_file(path / "lock")
         except BlockingIOError:
-            raise ConfigError(
+            raise FolderInUseError(
                 f"The state folder {path} is already in use: another streamd holds its lock. "
                 "Stop that one, or give this one its own folder."
             ) from None
@@ -71,12 +81,16 @@ class StateFolder:
         self._unlock()
 
     def logs(self) -> dict[int, Path]:
-        """The logs of samples, by rising generation."""
-        found = (re.fullmatch(r"samples-([0-9]+)\.log", path.name) for path in self.path.iterdir())
-        return dict(sorted((int(match[1]), self.path / match[0]) for match in found if match))
+        return logs_in(self.path)
 
     def log(self, generation: int) -> Path:
         return self.path / f"samples-{generation}.log"
+
+    def remove_partial_files(self) -> None:
+        """Those that a crash has left. Call it before anything is written. An erase may be writing its request."""
+        for path in self.path.glob("*.partial"):
+            if not path.name.startswith("erase-"):
+                path.unlink()
 
     def set_aside_snapshot(self, cause: Exception) -> None:
         aside = self.snapshot.replace(self.snapshot.with_suffix(".damaged"))

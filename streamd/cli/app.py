@@ -20,6 +20,8 @@ COMMANDS = (
     "discover",
     "tail",
     "check",
+    "backup",
+    "erase",
     "models",
     "train",
     "evaluate",

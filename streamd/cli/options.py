@@ -18,3 +18,4 @@ Emit = Annotated[
     list[str] | None, typer.Option(metavar="KIND", help="Also this optional kind of event, such as trend; repeatable.")
 ]
 Disable = Annotated[list[str] | None, typer.Option(metavar="KIND", help="Leave this kind of event out; repeatable.")]
+StateDir = Annotated[Path, typer.Option(metavar="DIR", help="The daemon's state folder.")]

@@ -16,6 +16,7 @@ from streamd.checkpoint.state_folder import StateFolder
 from streamd.config.config import Config
 from streamd.config.preflight import prepare_shard
 from streamd.daemon.engine import Engine
+from streamd.daemon.eraser import Eraser
 from streamd.daemon.inputs import Inputs, build_sources
 from streamd.daemon.metrics import Metrics
 from streamd.daemon.outputs import Outputs
@@ -86,6 +87,8 @@ class Daemon:
             raise
         await asyncio.wrap_future(self.engine.submit(lambda: self.engine.reconfigure(config, shard)))
         self._server.access = access
+        if self._eraser:
+            await asyncio.to_thread(self._eraser.configure, config)
         await self._apply(config, sources)
 
     async def _start(self) -> None:
@@ -94,6 +97,8 @@ class Daemon:
         shard = await asyncio.to_thread(prepare_shard, config)
         folder = stack.enter_context(closing(StateFolder(Path(config.state_dir)))) if config.state_dir else None
         self._folder = folder
+        if folder:
+            folder.remove_partial_files()
         sources = build_sources(config, self._folder)
         self.engine = stack.enter_context(closing(Engine(config, shard, self.metrics, folder)))
         self.history = HistoryKeeper(folder.history if folder else None, self.engine.journal, config.history)
@@ -104,12 +109,22 @@ class Daemon:
         self.receiver = Receiver(self.engine.inbox, self.metrics, self._outputs.recording.accept)
         self._inputs = Inputs(self.receiver)
         self.view = WebBackend(self.engine, reader, self.receiver, self._outputs, self.metrics, self.history)
+        self._eraser = folder and Eraser(folder.path, self.engine, self.history, self._outputs, self._forget)
+        if self._eraser:
+            await asyncio.to_thread(self._eraser.configure, config)
         await self._serve_http()
         self._outputs.start(config)
         stack.push_async_callback(self._outputs.stop)
         await self._start_engine(sources)
         stack.push_async_callback(self._inputs.stop)
         await self._apply(config, sources)
+        if self._eraser:
+            self._eraser.start()
+            stack.push_async_callback(self._eraser.stop)
+
+    def _forget(self, subject: str) -> None:
+        for part in (self.metrics.subjects, self.view, self._inputs):
+            part.forget(subject)
 
     async def _serve_http(self) -> None:
         self._server = Server(self.config.http, self.view, self.history)

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from streamd.checkpoint.state_folder import StateFolder
+from streamd.checkpoint.state_folder import SESSION, StateFolder
 from streamd.config.config import Config
 from streamd.daemon.receiver import Receiver
 from streamd.daemon.supervisor import Supervisor
@@ -15,7 +15,7 @@ def build_sources(config: Config, folder: StateFolder | None) -> dict[str, Sourc
     """By the name of their table in the configuration. Only a daemon with a `folder` can come back to a session."""
     sources: list[Source] = []
     if config.mqtt and folder:
-        client_id, file = f"streamd-{folder.identity}", folder.path / "mqtt-session.json"
+        client_id, file = f"streamd-{folder.identity}", folder.path / SESSION
         sources.append(MqttSource(config.mqtt, config.limits, client_id=client_id, persistent=True, session_file=file))
     elif config.mqtt:
         sources.append(MqttSource(config.mqtt, config.limits))
@@ -44,6 +44,10 @@ class Inputs:
                 self._sources[name] = source
                 self._receiver.set_up(name, False)
                 self._tasks.start(name, partial(source.run, self._receiver))
+
+    def forget(self, subject: str) -> None:
+        if isinstance(source := self._sources.get(MqttSource.name), MqttSource):
+            source.forget(subject)
 
     async def stop(self) -> None:
         await self._tasks.stop(*self._sources)

@@ -4,10 +4,12 @@ import asyncio
 import logging
 import threading
 import time
+from concurrent.futures import Future
+from queue import SimpleQueue
 
 from streamd.daemon.inbox import Inbox
 from streamd.daemon.metrics import Metrics
-from streamd.errors import PayloadError
+from streamd.errors import ConfigError, PayloadError
 from streamd.limits import Limits
 from streamd.recorder import Recorder, RecorderSettings
 from streamd.shards.calls import Push
@@ -52,6 +54,17 @@ class RecorderControl:
         if new:
             new.start()
 
+    async def erase(self, subject: str) -> int:
+        """Gives the number of files deleted."""
+        if not self._writer:
+            return 0
+        erased: Future[int] = Future()
+        self._writer.erasures.put((subject, erased))
+        try:
+            return await asyncio.wait_for(asyncio.wrap_future(erased), _PATIENCE_SECONDS)
+        except TimeoutError:
+            raise ConfigError("The recorder does not answer, as when its disk is stuck.") from None
+
     async def stop(self) -> None:
         await self.apply(None, Limits())
 
@@ -64,6 +77,7 @@ class _RecorderThread(threading.Thread):
         super().__init__(name="record", daemon=True)
         self.settings = settings
         self.inbox = Inbox(limits)
+        self.erasures: SimpleQueue[tuple[str, Future[int]]] = SimpleQueue()
         self.problem: str | None = None
         self._unrecorded = metrics.unrecorded
         self._finishing = threading.Event()
@@ -88,6 +102,7 @@ class _RecorderThread(threading.Thread):
     def _record(self, recorder: Recorder) -> None:
         written = time.monotonic()
         while not self._finishing.wait(0 if self.inbox.waiting() else _GATHER_SECONDS):
+            self._erase(recorder)
             self._pass_on(recorder)
             if time.monotonic() - written >= _WRITE_SECONDS:
                 self.inbox.follow_only(())
@@ -97,6 +112,16 @@ class _RecorderThread(threading.Thread):
         while self.inbox.waiting():
             self._pass_on(recorder)
         recorder.close()
+
+    def _erase(self, recorder: Recorder) -> None:
+        for _ in range(self.erasures.qsize()):
+            subject, erased = self.erasures.get()
+            if erased.set_running_or_notify_cancel():
+                self.inbox.discard(subject)
+                try:
+                    erased.set_result(recorder.erase(subject))
+                except OSError as error:
+                    erased.set_exception(error)
 
     def _pass_on(self, recorder: Recorder) -> None:
         for work in self.inbox.take():

@@ -105,6 +105,9 @@ class WebBackend:
                 return sleep._asdict()
         return None
 
+    def forget(self, subject: str) -> None:
+        self._overview.forget(subject)
+
     def signals(self, subject: str, firsts: Mapping[str, int]) -> AsyncGenerator[bytes, None]:
         return self._waveforms.frames(subject, firsts)
 

@@ -4,16 +4,20 @@ import errno
 import hashlib
 import os
 import re
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
 
 from streamd.signals import Stream
+from streamd.system import sync_folder
 
 # Near the start of each file, with the version of its conventions. Nothing without it is ever deleted.
 SIGNATURE = "streamd-1"
 
+_UNFINISHED = ".unfinished"
 _OUR_NAME = re.compile(r".+_\d{8}T\d{6}Z(-\d+)?\.(edf|bdf|csv)")
 # No file takes more than this share of the cap, so that making room never costs much at once.
 _LARGEST_SHARE = 1 / 8
@@ -42,10 +46,11 @@ class RecordingFolder:
         """The file appears whole or not at all."""
         self._make_room(len(data))
         self._path.mkdir(mode=0o700, parents=True, exist_ok=True)
-        stem = f"{_safe(stream.subject)}_{_safe(stream.device)}_{datetime.fromtimestamp(start, UTC):%Y%m%dT%H%M%SZ}"
+        who = f"{file_name_part(stream.subject)}_{file_name_part(stream.device)}"
+        stem = f"{who}_{datetime.fromtimestamp(start, UTC):%Y%m%dT%H%M%SZ}"
         names = (self._path / f"{stem}{f'-{number}' if number > 1 else ''}.{suffix}" for number in count(1))
         file = next(name for name in names if name not in self._sizes and not os.path.lexists(name))
-        unfinished = self._path / ".unfinished"
+        unfinished = self._path / _UNFINISHED
         try:
             unfinished.unlink(missing_ok=True)
             with open(unfinished, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as handle:
@@ -73,6 +78,12 @@ class RecordingFolder:
             raise
         self._grow(file, len(data))
 
+    def erase(self, subject: str) -> int:
+        """Delete a subject's recordings, and give their number."""
+        erased = erase_recordings(self._path, file_name_part(subject).__eq__)
+        self._total -= sum(self._sizes.pop(file, 0) for file in erased)
+        return len(erased)
+
     def _grow(self, file: Path, amount: int) -> None:
         self._sizes[file] = self._sizes.pop(file, 0) + amount
         self._total += amount
@@ -86,6 +97,21 @@ class RecordingFolder:
             self._total -= self._sizes.pop(oldest)
 
 
+def erase_recordings(folder: Path, is_theirs: Callable[[str], bool]) -> list[Path]:
+    """Delete one subject's, known by the `file_name_part` with which their names start. Gives those that there were."""
+    if not folder.is_dir():
+        return []
+    theirs = [file for file in folder.iterdir() if is_theirs(file.name.partition("_")[0]) and _is_ours(file)]
+    for file in theirs:
+        file.unlink()
+    with suppress(FileNotFoundError):
+        # One that a crash has left could be anybody's. One that is being written is newer.
+        if (folder / _UNFINISHED).stat().st_mtime < time.time() - 60:
+            (folder / _UNFINISHED).unlink()
+    sync_folder(folder)
+    return theirs
+
+
 def _is_ours(file: Path) -> bool:
     if not _OUR_NAME.fullmatch(file.name) or file.is_symlink() or not file.is_file():
         return False
@@ -94,7 +120,7 @@ def _is_ours(file: Path) -> bool:
     return False
 
 
-def _safe(name: str) -> str:
+def file_name_part(name: str) -> str:
     """A name that had to be changed gets a short hash, so that two people's files never look like one's."""
     safe = re.sub(r"[^A-Za-z0-9-]+", "-", name).strip("-")[:40]
     digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]

@@ -88,6 +88,11 @@ class Recorder:
             elif abs(now - recorded.take_began) >= _SETTLING_SECONDS:
                 self._flush(recorded)
 
+    def erase(self, subject: str) -> int:
+        """Drop a subject's unwritten samples and delete their files. Gives the number of those, or raises OSError."""
+        self._streams = {key: recorded for key, recorded in self._streams.items() if key[0] != subject}
+        return self._folder.erase(subject)
+
     def close(self) -> None:
         while self._streams:
             self._finish(self._streams.popitem()[1])

@@ -44,6 +44,8 @@ class HomeAssistantSink(Sink):
     def __init__(self, reader: JournalReader, observer: Observer, broker: Broker, prefix: str, instance: str) -> None:
         super().__init__(NAME, reader, observer, reader.journal.head)
         self.up = False
+        self.described: set[str] = set()
+        """The state topics whose sensors have been described on this connection."""
         self._broker = broker
         self._prefix = prefix
         self._publisher = Publisher()
@@ -62,7 +64,7 @@ class HomeAssistantSink(Sink):
         await stay_connected(self._broker, Session(), self._serve, "Home Assistant discovery")
 
     async def _serve(self, connection: Connection) -> None:
-        described: set[str] = set()
+        described = self.described = set()
 
         async def deliver(entries: Sequence[Entry]) -> list[Entry]:
             if len(described) > _REMEMBERED_SENSORS:
@@ -87,7 +89,11 @@ class HomeAssistantSink(Sink):
         unique_id = _identifier(state_topic)
         device = {"identifiers": [_identifier(subject)], "name": subject, "manufacturer": "streamd"}
         config = {"unique_id": unique_id, "state_topic": state_topic, "device": device} | self._shared | sensor
-        return Publication(f"{self._prefix}/sensor/{unique_id}/config", json.dumps(config).encode(), retain=True)
+        return Publication(discovery_topic(self._prefix, state_topic), json.dumps(config).encode(), retain=True)
+
+
+def discovery_topic(prefix: str, state_topic: str) -> str:
+    return f"{prefix}/sensor/{_identifier(state_topic)}/config"
 
 
 def _sensors(event: Event) -> Iterator[tuple[Event, dict[str, Any]]]:

@@ -46,6 +46,7 @@ class MqttSource:
         self._adopt(settings, limits)
         self._reconfigured = asyncio.Event()
         self._session_file = session_file
+        self._record: SessionRecord | None = None
         self._session = Session(
             client_id=client_id or new_client_id(),
             persistent=persistent,
@@ -62,6 +63,10 @@ class MqttSource:
         self._reconfigured.set()
         return True
 
+    def forget(self, subject: str) -> None:
+        if self._record:
+            self._record.forget(subject)
+
     async def run(self, intake: Intake) -> None:
         decoder, broker = _MessageDecoder(intake, self._router.limits), self._router.settings
 
@@ -70,7 +75,7 @@ class MqttSource:
 
         intake.set_up(self.name, False)
         try:
-            record = SessionRecord(self._session_file, self._session.client_id, broker)
+            self._record = record = SessionRecord(self._session_file, self._session.client_id, broker)
 
             async def replace_session() -> None:
                 if record.filters is None:

@@ -18,8 +18,10 @@ from pathlib import Path
 import msgspec
 
 from streamd.errors import ConfigError
+from streamd.system import sync_folder
 from streamd.transport.broker import Broker
 from streamd.transport.mqtt import BrokerError, Connection, Deliver, Session, new_client_id, run_connected
+from streamd.transport.topics import encode_level
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +49,7 @@ class SessionRecord:
         self.client_id = client_id
         self.filters: list[str] | None = None if path else []
         """None if unknown. Those unsubscribed from stay, since a broker that crashes may go back to an older state."""
+        self._wanted: Sequence[str] = ()
         with suppress(OSError, ValueError):
             if path and (stored := msgspec.json.decode(path.read_bytes(), type=_Stored)).version == _VERSION:
                 self.client_id = stored.client_id
@@ -54,15 +57,21 @@ class SessionRecord:
 
     def note(self, wanted: Sequence[str]) -> list[str]:
         """Store these filters. Gives the others that the session may hold."""
+        self._wanted = wanted
         old = sorted(set(self.filters or ()) - set(wanted), key=(self.filters or []).index)
         if (filters := [*old[-_MOST_OLD_FILTERS:], *wanted]) != self.filters:
             self.filters = filters
             if self._path:
-                self._save(self._path, _Stored(_VERSION, self.client_id, self._address, filters))
+                self.save(self._path, _Stored(_VERSION, self.client_id, self._address, filters))
         return old
 
+    def forget(self, subject: str) -> None:
+        """Drop the filters of earlier configurations that name a subject, so that they are not written again."""
+        if self.filters:
+            self.filters = [each for each in self.filters if each in self._wanted or not _names(each, subject)]
+
     @staticmethod
-    def _save(path: Path, stored: _Stored) -> None:
+    def save(path: Path, stored: _Stored) -> None:
         try:
             (partial := path.with_suffix(".partial")).touch(0o600)
             with partial.open("wb") as file:
@@ -70,10 +79,26 @@ class SessionRecord:
                 file.flush()
                 os.fsync(file.fileno())
             partial.replace(path)
+            sync_folder(path.parent)
         except OSError as error:
             log.warning("Cannot write %s: %s. Make room, or the next start may miss queued samples.", path, error)
             with suppress(OSError):
                 path.unlink()  # No record is safer than one that lacks a filter.
+
+
+def erase_from_record(path: Path, subject: str) -> None:
+    """If a filter names a subject, leave the session's filters unknown. The next start replaces it without loss."""
+    try:
+        stored = msgspec.json.decode(path.read_bytes(), type=_Stored)
+    except (FileNotFoundError, ValueError):
+        path.unlink(missing_ok=True)
+        return
+    if any(_names(each, subject) for each in stored.filters):
+        SessionRecord.save(path, _Stored(_VERSION, stored.client_id, "", []))
+
+
+def _names(topic_filter: str, subject: str) -> bool:
+    return subject in topic_filter or encode_level(subject) in topic_filter
 
 
 class SessionReplacement:

@@ -60,6 +60,11 @@ class Broker(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         """The same way in, at another URL and without a subclass's keys."""
         return Broker(url=url, **{key: getattr(self, key) for key in Broker.__struct_fields__ if key != "url"})
 
+    def without_password(self) -> "Broker":
+        """Fit to be stored. A file or a variable that holds the password is still named."""
+        user = self.username or unquote(self._parts().username or "") or None
+        return msgspec.structs.replace(self, url=self.address, username=user)
+
     def same_access(self, other: "Broker") -> bool:
         return self.at(self.url) == other.at(other.url)
 

@@ -71,6 +71,11 @@ class SubjectOverview:
         channels = {_device(report): _channels(subject, report) for report in subject.streams.values()}
         return {"summary": msgspec.Raw(subject.row), "channels": channels}
 
+    def forget(self, name: str) -> None:
+        """Drop a subject at once, without waiting for a census."""
+        self._subjects.pop(name, None)
+        self._revision = self._last_removal = self._revision + 1
+
     async def _refresh(self) -> None:
         async with self._lock:
             await self._follow_events()
