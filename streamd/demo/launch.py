@@ -16,7 +16,7 @@ from streamd.demo.scenario import DemoStream
 from streamd.errors import MissingDependencyError
 from streamd.events import Event
 from streamd.history.store import HistoryStore
-from streamd.sinks.console import format_event
+from streamd.sinks.console import format_event, is_notable
 from streamd.sources.player import play
 from streamd.sources.settings import LslSettings, MqttSettings, OutletRule
 from streamd.system import is_closed_pipe, on_signals, run_loop
@@ -27,6 +27,8 @@ from streamd.web.settings import HttpSettings
 
 # Long enough for the broker to pass on the last message.
 _LINGER = 1.0
+# Of signal, which plays 10 to 20 times faster than the clock.
+_READING_SECONDS = 120.0
 
 
 def show(parts: Sequence[DemoStream], http: str | None, duration: float | None, as_json: bool) -> None:
@@ -43,7 +45,7 @@ def _print_event(event: Event) -> None:
 
 
 def _print_change(event: Event) -> None:
-    if event.changed or event.kind == "notice":
+    if is_notable(event, _READING_SECONDS):
         print(format_event(event, clock=False), flush=True)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamd.demo import sleepers
+from streamd.demo import heartbeats, sleepers
 from streamd.extras import require
 from streamd.recordings.reading import open_recordings
 from streamd.recordings.recording import Track
@@ -32,18 +32,22 @@ class DemoStream:
 
 
 def built_in_parts() -> list[DemoStream]:
-    """None of the channels has a name or a type."""
+    """No sampled channel has a name or a type. Beat intervals must, as they are never identified."""
     ecg, rate = require("sleepecg", "demo").get_toy_ecg()
     heart = Track.of(Stream("real-ecg", "chest", rate), np.tile(ecg, 2))
     head = Track.of(Stream("simulated-1", "head", 128), sleepers.eeg(_NIGHT, 128, asleep_at=180, seed=1))
     belt = Track.of(Stream("simulated-1", "belt", 25), sleepers.respiration(_NIGHT, 25, asleep_at=180, seed=1))
+    strap = Track.of(Stream("simulated-1", "strap", None, ["rr"]), heartbeats.beat_intervals(_NIGHT, 180, seed=1))
     band = Track.of(Stream("simulated-2", "head", 256), sleepers.eeg(_NIGHT, 256, asleep_at=360, seed=2))
     return [
         DemoStream(
             "a real ECG with many ectopic beats (MIT-BIH 208, from SleepECG), twice", [heart], heart.duration / SECONDS
         ),
         DemoStream(
-            "a simulated person falling asleep: EEG and breathing", [head, belt], _NIGHT / SECONDS, past_nights=28
+            "a simulated person falling asleep: EEG, breathing and heartbeats",
+            [head, belt, strap],
+            _NIGHT / SECONDS,
+            past_nights=28,
         ),
         DemoStream("another simulated person: EEG", [band], _NIGHT / SECONDS, over_lsl=True),
     ]
