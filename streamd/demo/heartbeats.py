@@ -11,7 +11,7 @@ _BREATH_SECONDS, _MAYER_WAVE_SECONDS = 3.9, 10.0
 
 
 def beat_intervals(seconds: float, asleep_at: float, seed: int = 0) -> Floats:
-    """As a chest strap gives them, in milliseconds. Asleep, the heart slows, wanders less and follows breathing more."""
+    """In milliseconds, as a chest strap gives them. Asleep, the heart is slower, and follows breathing more."""
     random = np.random.default_rng(seed)
     intervals, time, wander = [], 0.0, 0.0
     while time < seconds:

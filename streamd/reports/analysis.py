@@ -16,8 +16,9 @@ _STYLE = """
 .figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(9rem, 1fr)); gap: .6rem; margin: 1rem 0; }
 .figures div { background: #f0f2f6; border-radius: .5rem; padding: .7rem .9rem; }
 .figures dt, .note { color: #566070; font-size: .85rem; }
-.figures dd { margin: 0; font-size: 1.35rem; font-weight: 600; }
+.figures dd { margin: 0; font-size: 1.15rem; font-weight: 600; }
 .words th, .words td { text-align: left; }
+@media (max-width: 40rem) { .words { font-size: .85rem; } .words th, .words td { padding-inline: 0 .6rem; } }
 article + article { margin-top: 4rem; border-top: 2px solid #d8dde4; }
 """
 _DEFINITIONS = (

@@ -15,7 +15,7 @@ from streamd.reports.sleep import CLOCK_SLACK
 from streamd.reports.wording import duration, number, percent, typical
 
 STYLE = """
-.lanes { display: grid; grid-template-columns: clamp(3.6rem, 12vw, 7rem) 1fr 2.6rem; gap: 2px .6rem; }
+.lanes { display: grid; grid-template-columns: clamp(4.2rem, 12vw, 7rem) 1fr 2.6rem; gap: 2px .6rem; }
 .lanes { font-size: .85rem; }
 .lanes h3 { grid-column: 1 / -1; font-size: .95rem; margin: .9rem 0 .1rem; overflow-wrap: anywhere; }
 .lanes span { overflow: hidden; text-overflow: ellipsis; white-space: nowrap; text-align: right; }

@@ -11,7 +11,7 @@ import pytest
 from support.brokers import free_port
 from support.browsers import MARKUP, expect, guarded_page
 from support.daemons import BARE, DaemonThread, OverHttp
-from support.events import event
+from support.events import event, reading
 from support.monitoring import wave
 from support.waiting import wait_until
 
@@ -216,6 +216,47 @@ def test_the_night_so_far_comes_from_the_journal_and_fits_a_phone_in_both_themes
         assert page.evaluate("document.documentElement.scrollWidth") == 340
         backgrounds.add(page.evaluate("getComputedStyle(document.body).backgroundColor"))
     assert len(backgrounds) == 2
+
+
+def test_a_night_has_its_hypnogram_figures_and_trends_and_a_plug_in_is_shown_too(page, daemon):
+    admit(daemon, "bed1")
+    daemon.json("/dashboard/overview")
+    stages = ["W"] * 10 + ["N2"] * 20 + ["W"] * 4 + ["unknown"] * 6 + ["N3"] * 10 + ["REM"] * 10
+    start = round(time.time()) - 30 * len(stages)
+
+    def at(seconds, hop, **fields):
+        return {"time": start + seconds, "valid_until": start + seconds + 3 * hop, "stream": "bed1/belt"} | fields
+
+    for epoch, stage in enumerate(stages, start=1):
+        fused = at(30 * epoch, 30, stream=None, channel=None, changed=False)
+        state = {"W": "wake", "unknown": "unknown"}.get(stage, "sleep")
+        daemon.publish(event(value=state, **fused), event(kind="stage", value=stage, **fused))
+    daemon.publish(
+        *(reading(None, **at(seconds, 600, channel="off")) for seconds in (600, 1200, 1800)),
+        *(reading(rate, **at(600 * count, 600)) for count, rate in enumerate((71.2, 58, 61.8), start=1)),
+        reading(None, "hrv", **at(1800, 600)),
+        reading(None, "skin_heat", **at(1200, 600)),
+        reading(36.6, "skin_heat", MARKUP, **at(1800, 600)),
+        event(kind="posture", value="constructor", **at(1800, 600)),
+    )
+    page.goto(daemon.url)
+    expect(page.locator(".rows .measure")).to_have_text(["62bpmHeart rate", f"37{MARKUP}Skin heat"])
+    expect(page.locator(".rows .classes")).to_have_text("Posture: constructor93%")
+    page.get_by_role("link", name="bed1").click()
+    expect(page.locator(".tiles .card", has_text="HRV")).to_have_text("HRVUnknownnoisy")
+    expect(page.locator(".stepped li")).to_have_text(
+        ["Awake7 min", "REM5 min", "N1, drowsy0 s", "N2, light10 min", "N3, deep5 min"]
+    )
+    expect(page.locator(".sleep-figures div")).to_have_text(
+        ["Time asleep20 min", "Sleep onset5 min", "Awakenings1", "Wake after onset2 min", "REM latency20 min"]
+    )
+    expect(page.locator(".log .quiet").filter(has_text="Heart rate")).to_have_count(0)
+    for name in ("Hypnogram", "Heart rate,", "Skin heat", "Posture"):
+        wait_drawn(page.get_by_role("slider", name=name).locator("canvas"))
+    readout = page.locator(".timeline", has_text="bpm").locator(".readout")
+    expect(readout).to_have_text("median 62 bpm (58 to 71)")
+    page.get_by_role("slider", name="Heart rate,").press("Home")
+    expect(readout).to_have_text(re.compile(r"\d\d:\d\d:\d\d · 71 bpm"))
 
 
 def test_it_asks_for_the_token_and_outlasts_a_restart(page, tmp_path, caplog):

@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 import numpy as np
 import pytest
 from support.daemons import BARE, DaemonThread
-from support.events import event
+from support.events import event, reading
 from support.monitoring import bare_monitor, chunks, feed, of_kind, wave
 from support.waiting import wait_until
 
@@ -74,8 +74,10 @@ def test_watchers_are_limited_and_their_places_freed(daemon):
 def test_bad_queries_are_refused(daemon):
     nine = "&".join(f"show=0:{device}" for device in range(9))
     queries = ["overview?since=x", "subject", "subject?name=a&after=-1", "signals?name=a", f"signals?name=a&{nine}"]
+    queries.append("sleep?name=a&from=1")
     assert {daemon.status(f"/dashboard/{query}") for query in queries} == {400}
     assert daemon.json("/dashboard/subject", name="nobody", after=10**25)["summary"] is None
+    assert daemon.json("/dashboard/sleep", **{"name": "nobody", "from": 0, "to": 10**25}) == {"sleep": None}
 
 
 def test_a_viewers_queue_that_nobody_empties_keeps_only_the_newest():
@@ -141,6 +143,19 @@ def test_the_overview_sends_only_what_changed_without_asking_analysis_again(daem
     assert not second["complete"]
     assert [(row["name"], row["mode"]["value"]) for row in second["subjects"]] == [("bed2", "sleep")]
     assert daemon.json("/dashboard/overview", since=second["revision"])["subjects"] == []
+
+
+def test_many_leads_give_their_median_reading_and_one_that_has_lapsed_has_no_say(daemon):
+    daemon.feed(Chunk(BELT, wave(10, 25)))
+    daemon.wait_analysed(250)
+    daemon.json("/dashboard/overview")
+    leads = {"I": 61, "II": 180, "III": 60, "V1": None}
+    daemon.publish(
+        *(reading(30, stream=BELT.name, channel=name, time=0.0, valid_until=30.0) for name in ("V2", "V3")),
+        *(reading(rate, stream=BELT.name, channel=name) for name, rate in leads.items()),
+    )
+    [row] = daemon.json("/dashboard/overview")["subjects"]
+    assert [(one["number"], one["unit"]) for one in row["readings"] if one["kind"] == "heart_rate"] == [(61, "bpm")]
 
 
 def test_the_overview_starts_afresh_after_a_long_absence(daemon):

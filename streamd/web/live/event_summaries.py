@@ -32,7 +32,7 @@ class EventSummary(msgspec.Struct, omit_defaults=True):
     def of(cls, event: Event) -> "EventSummary":
         detail = event.detail
         number, unit = measurement(event) or (None, None)
-        note = detail.get("message") or detail.get("reason") or detail.get("state")
+        note = detail.get("message") or detail.get("state" if event.kind == "episode" else "reason")
         lost = f"{round(detail['seconds'], 2):g} s lost" if event.value == "gap" and "seconds" in detail else None
         return cls(
             event.kind,

@@ -59,7 +59,10 @@ export class History {
     const span = shown.length && { from: Math.round(Math.max(start, shown[0].start)), to: Math.round(shown.at(-1).time) };
     const reply = span && (await daemon.ask("dashboard/sleep", { name: this.#name, ...span }, this.#signal));
     if (wanted !== this.#figured) return;
-    fill(this.#card.querySelector(".sleep-figures"), reply?.sleep?.asleep ? sleepFigures(reply.sleep) : [], (figures) =>
+    // Where the view begins in sleep, how long that took to come is not known.
+    const cut = shown[0]?.value === "sleep" && { onset: null, rem_latency: null };
+    const figures = reply?.sleep?.asleep ? sleepFigures({ ...reply.sleep, ...cut }) : [];
+    fill(this.#card.querySelector(".sleep-figures"), figures, () =>
       figures.map(([name, text]) => h("div", {}, h("dt", {}, name), h("dd", {}, text))),
     );
   }

@@ -2,7 +2,7 @@
 
 import { badge } from "./badges.js";
 import { arrange, h } from "./dom.js";
-import { clockTime, percent, source, topic, wording } from "./words.js";
+import { clockTime, kindOf, percent, source, topic, wording } from "./words.js";
 
 const KEPT = 200;
 
@@ -16,10 +16,11 @@ export class Log {
 
   add(readings) {
     for (const reading of readings.filter((one) => one.news)) {
-      // What many channels say at once makes one entry.
-      const { kind, value, time, device, model, note } = reading;
-      const key = JSON.stringify([kind, value, time, device, model, note]);
-      this.#entries.set(key, { reading, channels: (this.#entries.get(key)?.channels ?? 0) + 1 });
+      // What many channels say at once makes one entry, as does waking, which is both a mode and a stage.
+      const { kind, time, device, model, note } = reading;
+      const key = JSON.stringify([kindOf(kind).fused || kind, wording(reading).label, time, device, model, note]);
+      const earlier = this.#entries.get(key);
+      this.#entries.set(key, { reading: earlier?.reading ?? reading, channels: (earlier?.channels ?? 0) + 1 });
       if (this.#entries.size > KEPT) this.#entries.delete(this.#entries.keys().next().value);
     }
   }

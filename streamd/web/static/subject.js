@@ -35,26 +35,29 @@ export function openSubject(root, signal, name) {
     const { summary, channels } = latest;
     part(".absent").hidden = Boolean(summary);
     part(".signals").hidden = !summary;
-    fill(part(".tiles"), summary && summarise(summary), (values) => values && tiles(values));
+    const state = summary && summarise(summary);
+    fill(part(".tiles"), state, () => state && tiles(state));
+    fill(part(".condition"), state, () => state && condition(state));
     signals.describe(summary?.streams ?? [], new Map(Object.entries(channels)));
     history.render();
     log.render();
   };
 }
 
-function tiles({ mode, vitals, classes, types, quality, seen }) {
-  const tile = (title, content) => h("div", { class: "card" }, h("dt", {}, h("bdi", {}, title)), h("dd", {}, content));
+function tiles({ mode, vitals, classes }) {
   const decisions = [...mode, ...vitals, ...classes].map((value) => ({
     ...value,
     prefix: "",
     detail: value.detail || value.note,
   }));
   const topics = [...new Set(decisions.map((value) => value.topic))];
-  return [
-    mode.length === 0 && tile("Sleep", badges([])),
-    topics.map((topic) => tile(topic, badges(decisions.filter((value) => value.topic === topic)))),
-    tile("Signals", chips(types)),
-    tile("Quality", badges(quality)),
-    tile("Last seen", badges(seen)),
-  ];
+  return topics.map((topic) => entry(topic, badges(decisions.filter((value) => value.topic === topic)), "card"));
+}
+
+function condition({ types, quality, seen }) {
+  return [entry("Signals", chips(types)), entry("Quality", badges(quality)), entry("Last seen", badges(seen))];
+}
+
+function entry(title, content, style) {
+  return h("div", { class: style }, h("dt", {}, h("bdi", {}, title)), h("dd", {}, content));
 }

@@ -3,7 +3,7 @@
 import { fill, h } from "./dom.js";
 import { axis, colour } from "./plot.js";
 import { TimePlot } from "./time-plot.js";
-import { amount, rounded } from "./words.js";
+import { rounded } from "./words.js";
 
 const AXIS_WIDTH = 40;
 // A steady value must look steady, so the axis spans at least this share of it.
@@ -11,6 +11,7 @@ const LEAST_SPAN = 0.2;
 
 export class Trend extends TimePlot {
   #unit = "";
+  #digits = 2;
   #range;
 
   constructor(title, signal) {
@@ -40,16 +41,20 @@ export class Trend extends TimePlot {
     const median = known.map((point) => point.mean).sort((a, b) => a - b)[known.length >> 1];
     const margin = Math.max(0.08 * (high - low), (LEAST_SPAN * Math.abs(median) - (high - low)) / 2) || 1;
     if (known.length) this.#range.splice(0, 2, low < 0 ? low - margin : Math.max(0, low - margin), high + margin);
-    this.hint = known.length
-      ? `median ${amount(median, unit)}, from ${rounded(low)} to ${rounded(high)}`
-      : "no reading in this time";
+    // What hardly varies, as a temperature does, needs a digit more.
+    this.#digits = high - low < 0.05 * Math.abs(median) ? 3 : 2;
+    this.hint = known.length ? `median ${this.#words(median, low, high)}` : "no reading in this time";
     fill(this.legend, unit, () => h("li", {}, h("bdi", {}, unit)));
     this.span(start, end);
   }
 
   describe({ mean, min, max, note }) {
-    if (mean == null) return ["Unknown", note];
-    return [amount(mean, this.#unit), rounded(min) !== rounded(max) && `${rounded(min)} to ${rounded(max)}`];
+    return mean == null ? ["Unknown", note?.replaceAll("_", " ")] : [this.#words(mean, min, max)];
+  }
+
+  #words(...numbers) {
+    const [typical, low, high] = numbers.map((number) => rounded(number, this.#digits));
+    return [typical, this.#unit, low !== high && `(${low} to ${high})`].filter(Boolean).join(" ");
   }
 
   draw(ctx) {

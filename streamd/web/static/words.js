@@ -60,9 +60,9 @@ export const typeName = (type) => TYPES.get(type) ?? type.toUpperCase();
 /** No model is ever certain, so nothing rounds up to 100%. */
 export const percent = (share) => `${Math.min(99, Math.round(100 * share))}%`;
 export const number = (value) => value.toLocaleString("en", { maximumSignificantDigits: 8 });
-/** A measurement, with no more digits than anyone reads. */
-export const rounded = (value) => number(Math.abs(value) < 10 ? Number(value.toPrecision(2)) : Math.round(value));
-export const amount = (value, unit) => `${rounded(value)} ${unit}`.trim();
+/** A measurement, with no more digits than anyone reads, but all of those before the point. */
+export const rounded = (value, digits = 2) =>
+  number(Math.abs(value) < 10 ** (digits - 1) ? Number(value.toPrecision(digits)) : Math.round(value));
 export const count = (many, noun) => `${many.toLocaleString("en")} ${noun}${many === 1 ? "" : "s"}`;
 export const source = ({ device, channel }) => [device, channel].filter(Boolean).join(" / ");
 
