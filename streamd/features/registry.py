@@ -18,7 +18,8 @@ from streamd.state import State
 _EXTRACTORS = {
     "bow": "bow:BowFeatures",
     "dvv": "dvv:DvvFeatures",
-    "rhythm": "heart.rhythm:RhythmFeatures",
+    "rhythm": "heart.rhythm:RhythmFeaturesV1",
+    "rhythm/2": "heart.rhythm:RhythmFeatures",
     "rhythm-rr": "heart.intervals:IntervalFeatures",
     "sleep-eeg": "eeg.sleep:EegSleepFeatures",
     "sleep-heart": "heart.sleep:HeartSleepFeatures",

@@ -61,7 +61,7 @@ def test_there_is_nothing_to_judge_at_first_after_a_gap_or_in_a_flat_line(name):
     empty += [features.vector(), *vectors(features, np.full((2, 30 * ECG_RATE), 0.3))]
     assert np.isnan(empty).all()
     assert np.shape(empty) == (4, len(full))
-    assert len(full) == (sleep_heart.SIZE if name == "sleep-heart" else rhythm.BEAT_FEATURES + 32)
+    assert len(full) == (sleep_heart.SIZE if name == "sleep-heart" else len(rhythm.BEAT_NAMES) + 32)
 
 
 @both

@@ -3,10 +3,11 @@ from functools import cache
 import numpy as np
 import pytest
 from support.feeding import decisions
-from support.hearts import ecg_of, fibrillating_ecg, hum, sinus_beats, sinus_ecg
+from support.hearts import ecg_of, fibrillating_beats, fibrillating_ecg, hum, pulse_of, sinus_beats, sinus_ecg
 from support.monitoring import ECG_RATE, ecg
 from support.recordings import only_track
 
+from streamd import Chunk, Stream
 from streamd.analyzers.model import ClassAnalyzer
 from streamd.models.catalogue import bundled_path
 from streamd.models.file import load_model
@@ -74,3 +75,28 @@ def test_rhythm_finds_fibrillation_on_another_device(data):
     recall = score_model(bundled("rhythm"), read_labels(data / "rhythm-holter/labels.csv"), renames).scores["recall"]
     assert recall["af"] >= 0.93
     assert recall["not_af"] >= 0.94
+
+
+def interval_answers(samples, rate):
+    stream = Stream("bed1", "strap", rate, types=["pulse" if rate else "rr"])
+    return [one.value for _, one in run_alone([Chunk(stream, samples)], bundled("rhythm-rr"))]
+
+
+@pytest.mark.parametrize("rate", [None, 25, 128])
+def test_intervals_and_pulse_follow_a_heart_into_fibrillation(rate):
+    beats = np.concatenate((sinus_beats(80), 80 + fibrillating_beats(120)))
+    found = interval_answers(pulse_of(beats, 200, rate) if rate else 1000 * np.diff(beats), rate)
+    assert found[:5] == ["normal"] * 5
+    assert found[-6:] == ["af"] * 6
+
+
+@pytest.mark.parametrize("period", [2, 3, 4])
+def test_every_second_third_or_fourth_beat_early_is_not_fibrillation(period):
+    beats = sinus_beats(200)
+    beats[period::period] -= 0.3
+    assert "af" not in interval_answers(1000 * np.diff(beats), None)
+
+
+def test_a_pulse_sensor_that_gives_noise_has_no_rhythm():
+    noise = np.random.default_rng(0).normal(size=300 * 64).cumsum()
+    assert set(interval_answers(noise, 64)) == {"unknown"}

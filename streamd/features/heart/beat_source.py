@@ -79,6 +79,11 @@ class BeatSource(Stateful):
         if self._waveform is not None:
             self._waveform.interrupt()
 
+    def keep_signal(self, seconds: float) -> None:
+        """Have `signal` reach back at least this far. Ask while the reader is being built."""
+        if self._waveform is not None:
+            self._waveform.seconds_kept = max(self._waveform.seconds_kept, seconds)
+
     def recent(self, seconds: float = math.inf, pending: bool = False) -> Beats:
         """The beats of the last `seconds`; with `pending`, also the likely ones that have not yet settled."""
         table = self._table
@@ -154,6 +159,7 @@ class _Waveform(Stateful):
         # The resampler's ratio is a fraction near the true one. Over days the difference would add up.
         self._true_rate = rate * self._resampler.ratio
         self._start, self._taken, self.samples = 0.0, 0, 0
+        self.seconds_kept: float = _SIGNAL_KEPT
         self.interrupt()
 
     @property
@@ -172,7 +178,7 @@ class _Waveform(Stateful):
         self.samples += len(resampled)
         self.signal = np.concatenate((self.signal, self._filter.push(resampled)))
         table = self._table(self._detector.push(resampled), settled=True)
-        self.signal = self.signal[-round(_SIGNAL_KEPT * RATE) :].copy()
+        self.signal = self.signal[-round(self.seconds_kept * RATE) :].copy()
         if table.shape[1]:
             self._last_beat = float(table[TIME, -1])
         return table

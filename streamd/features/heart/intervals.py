@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamd.features.base import ComponentSpec, Extractor, InputSpec
-from streamd.features.heart.beat_source import TRUSTED, Beats, BeatSource
-from streamd.features.heart.statistics import profiles
+from streamd.features.heart.beat_source import LONGEST_INTERVAL, SHORTEST_INTERVAL, TRUSTED, Beats, shared_beats
+from streamd.features.heart.statistics import PROFILE_NAMES, profiles
 from streamd.methods.kernels import Floats, kernel, vector_kernel
 
 WINDOW, CONTEXT = 30.0, 90.0
@@ -35,7 +35,7 @@ _MEASURES = (
     "pause",  # After an early beat, against the interval before that beat.
 )
 _NEAREST_STEP, _LEVEL, _SPREAD, _BEND, _PAIR, _TRIPLE, _PREDICTION, _SINUS_STEP, _MATCHES, _PAUSE = range(3, 13)
-_QUANTILES = ("p10", "p25", "median", "p75", "p90")
+_QUANTILES = PROFILE_NAMES[1:6]
 # What is measured of a whole span. The recurrences are the ratios whose logarithm is sample entropy.
 _TOTALS = ("log_interval", "count", "autocorrelation_1", "autocorrelation_2", "autocorrelation_3",
            "step_autocorrelation", "step_skewness", "turning_points", "early_share", "sinus_share", "widest_gap",
@@ -49,8 +49,6 @@ NAMES = (
 )
 
 _LEAST_INTERVALS = 6
-# In seconds: 300 and 20 beats a minute.
-_SHORTEST, _LONGEST = 0.2, 3.0
 # Intervals are compared with this many on either side, so that the cost grows only in step with the rate.
 _REACH = 48
 _CLOSE, _LOOSELY_CLOSE, _EARLY = 0.025, 0.06, 0.12
@@ -66,8 +64,7 @@ class IntervalFeatures(Extractor):
     signal_types = ("rr", "pulse")
 
     def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
-        context = given.channel
-        self._source = context.shared("beats", lambda: BeatSource(str(context.signal_type), context.rate))
+        self._source = shared_beats(given.channel)
 
     def push(self, samples: Floats) -> None:
         """The beats come from the shared source."""
@@ -91,7 +88,7 @@ def describe(beats: Beats, now: float) -> Floats:
     table, totals = np.full((2, len(_MEASURES), count), np.nan), np.empty((2, len(_TOTALS)))
     for span, series in enumerate((logs[count - in_window : count], logs[:count])):
         _measure(series, np.sort(series), table[span], totals[span])
-    quantiles = profiles(table.reshape(-1, count))[:, 1 : 1 + len(_QUANTILES)]
+    quantiles = profiles(table.reshape(-1, count))[:, 1:6]
     return np.arcsinh(np.concatenate((quantiles.ravel(), totals.ravel())) / _RESOLUTION)
 
 
@@ -101,7 +98,7 @@ def _usable(times: Floats, intervals: Floats, trust: Floats, now: float, logs: F
     count, in_window, covered = 0, 0, 0.0
     for beat in range(1, len(times)):
         trusted = min(trust[beat - 1], trust[beat]) >= TRUSTED
-        if trusted and _SHORTEST <= intervals[beat] <= _LONGEST and times[beat] > now - CONTEXT:
+        if trusted and SHORTEST_INTERVAL <= intervals[beat] <= LONGEST_INTERVAL and times[beat] > now - CONTEXT:
             logs[count] = math.log(intervals[beat])
             count += 1
             if times[beat] > now - WINDOW:

@@ -1,6 +1,7 @@
-"""What the intervals between beats say: the rate, how irregular it is, and whether the irregularity has a pattern.
+"""Rhythm features from the intervals of an ECG's beats, whose shapes tell ectopic beats and artefacts from the rest.
 
-Fibrillation changes every interval; ectopy changes a few, or repeats itself every second or third beat.
+Fibrillation changes every interval; ectopy changes a few, or repeats itself every second or third beat. The
+thresholds were chosen by eye and by cross-validation on the CinC 2017 recordings.
 """
 
 import math
@@ -8,7 +9,7 @@ import math
 import numpy as np
 
 from streamd.features.heart.aligned_beats import AlignedBeats
-from streamd.features.heart.statistics import PROFILE, correlation, profiles
+from streamd.features.heart.statistics import correlation, profile_names, profiles
 from streamd.methods.kernels import Floats, kernel
 
 # What is measured at each interval. The first rows are its distances from those one, two and three before it.
@@ -22,7 +23,16 @@ _RESOLUTION = 0.008
 # In beats a minute. A linear classifier cannot otherwise learn that a rate may be too slow and too fast.
 _RATE_STEPS = (45, 50, 55, 90, 100, 110)
 
-SIZE = 2 * _MEASURES * PROFILE + len(_RATE_STEPS) + 14
+_MEASURE_NAMES = ("step_1", "step_2", "step_3", "bend", "level", "earliness", "nearest_pair", "matches", "pair_matches")
+NAMES = (
+    *profile_names(*(f"{beats}_{measure}" for beats in ("all", "normal") for measure in _MEASURE_NAMES)),
+    "log_heart_rate",
+    "normal_interval_share",
+    *(f"rate_above_{step}" for step in _RATE_STEPS),
+    *(f"{beats}_{what}autocorrelation" for beats in ("all", "normal") for what in ("", "step_")),
+    *("ectopic_share", "artefact_share", "ectopic_oddness", "ectopic_prematurity", "ectopic_oddness_if_calm"),
+    *("calm_oddness", "calm_odd_interval", "calm_odd_compensation"),
+)
 
 
 def describe(beats: AlignedBeats) -> tuple[Floats, list[float]]:

@@ -1,14 +1,17 @@
-"""What the shapes of the beats say: the typical complex, the P waves, and what is left between the beats."""
+"""Rhythm features from the shapes of the beats: the typical complex, the P waves, and what is left between beats.
+
+The places of the waves and the resolutions were chosen by eye on the CinC 2017 recordings.
+"""
 
 import math
 
 import numpy as np
 
 from streamd.features.heart.aligned_beats import CENTRE, QRS_START, QRS_STOP, AlignedBeats
-from streamd.features.heart.statistics import MIDDLE, PROFILE, TINY, median, profiles
+from streamd.features.heart.statistics import MIDDLE, TINY, median, profile_names, profiles
 from streamd.methods.kernels import Floats
 
-_P_WAVE = slice(CENTRE - 28, CENTRE - 7)
+P_WAVE = slice(CENTRE - 28, CENTRE - 7)
 _T_WAVE = slice(CENTRE + 12, CENTRE + 42)
 _OUTLINE = CENTRE + np.array(
     [-30, -26, -23, -20, -17, -14, -11, -8, -6, -4, -2, 0, 2, 4, 6, 8, 11, 15, 20, 25, 30, 35, 40]
@@ -21,7 +24,14 @@ _UNLIKE, _UNREST, _SIZE, _T_SCATTER, _P_SCATTER, _P_AGREEMENT, _P_NEIGHBOUR, _ME
 # For each measure, the size below which differences mean little.
 _RESOLUTIONS = np.array([0.002, 0.002, 0.05, 0.02, 0.01, 2.0, 2.0])[:, None]
 
-SIZE = _MEASURES * PROFILE + len(_OUTLINE) + 23
+NAMES = (
+    *profile_names("qrs_unlikeness", "unrest", "qrs_size", "t_scatter", "p_scatter", "p_agreement", "p_neighbour"),
+    *(f"typical_beat_at_{10 * (place - CENTRE)}ms" for place in _OUTLINE.tolist()),
+    *("p_size", "p_clarity", "p_top", "p_bottom", "p_top_place", "p_bottom_place", "alike_share"),
+    *("qrs_width", "qrs_core_width", "qrs_energy_width", "qrs_onset", "qrs_end", "qrs_is_wide"),
+    *("qrs_travel", "qrs_steepest_rise", "qrs_steepest_fall", "r_height", "qrs_area", "t_top", "t_bottom"),
+    *("t_size", "t_place", "t_corrected_delay"),
+)
 
 
 def _smoothed_without_trend(length: int) -> Floats:
@@ -31,7 +41,7 @@ def _smoothed_without_trend(length: int) -> Floats:
     return np.asarray(weights / weights.sum(axis=0) @ (np.eye(length) - lines @ np.linalg.pinv(lines)))
 
 
-_P_FILTER = _smoothed_without_trend(_P_WAVE.stop - _P_WAVE.start)
+P_FILTER = _smoothed_without_trend(P_WAVE.stop - P_WAVE.start)
 
 
 def describe(beats: AlignedBeats) -> tuple[Floats, Floats, list[float]]:
@@ -56,8 +66,8 @@ def _p_waves(beats: AlignedBeats, table: Floats) -> list[float]:
     In sinus rhythm the same wave comes before every beat, ectopy or not; in fibrillation none does.
     """
     # After a short interval, the last beat's T wave lies where the P wave would be.
-    clear = beats.shapes[1:, _P_WAVE][beats.alike[1:] & (beats.intervals >= min(0.62, beats.usual - TINY))]
-    waves = (clear if len(clear) else beats.shapes[beats.alike, _P_WAVE]) @ _P_FILTER
+    clear = beats.shapes[1:, P_WAVE][beats.alike[1:] & (beats.intervals >= min(0.62, beats.usual - TINY))]
+    waves = (clear if len(clear) else beats.shapes[beats.alike, P_WAVE]) @ P_FILTER
     typical, count = median(waves), len(waves)
     units = waves / _lengths(waves)[:, None]
     others = units.sum(axis=0) - units

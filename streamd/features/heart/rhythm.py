@@ -1,12 +1,16 @@
-"""Heart rhythm: a histogram of short shapes, joined with the timing and shapes of the beats."""
+"""Heart rhythm from ECG: the timing and shapes of the beats in a window, and the quality of its signal."""
 
 import math
+from collections.abc import Sequence
 
+import msgspec
 import numpy as np
+from numpy.typing import ArrayLike
 
 from streamd.features.base import ComponentSpec, Extractor, InputSpec
-from streamd.features.heart import irregularity, morphology, signal_quality
+from streamd.features.heart import intervals, irregularity, morphology, signal_quality
 from streamd.features.heart.aligned_beats import AlignedBeats, align_beats
+from streamd.features.heart.beat_source import shared_beats
 from streamd.methods.beats import MAINS_ALIAS, RATE, BeatDetector
 from streamd.methods.bow import SlidingHistogram
 from streamd.methods.filters import Filter, high_pass, low_pass
@@ -15,25 +19,71 @@ from streamd.methods.resample import Resampler
 from streamd.methods.shapes import shapes
 from streamd.methods.sliding_window import SlidingWindow
 
-BEAT_FEATURES = irregularity.SIZE + morphology.SIZE + signal_quality.SIZE + 3
-"""The histogram follows them."""
+BEAT_NAMES = (
+    *irregularity.NAMES,
+    *morphology.NAMES,
+    *signal_quality.NAMES,
+    *("log_longest_pause", "longest_pause_in_intervals", "longest_pause_quietness"),
+)
+_SHAPE_NAMES = tuple(f"shape_{number}" for number in range(32))
 
 _SEGMENT, _STEP = 32, 4
 _LEAST_BEATS = 3
+# A beat under this share of the typical size is taken for noise. Chosen by eye on simulated pauses.
 _LEAST_SIZE = math.log(0.3)
 _MOST_BEATS_A_SECOND = 5
-# In samples: how far this filter lags, and how much of the window a beat needs before it.
+# In samples: how far the filter lags, and how much of the window a beat needs before it.
 _FILTER_DELAY, _LEAD = 1, 30
+# In seconds: the shared source keeps its beats for little longer.
+_LONGEST_WINDOW = 300.0
+
+
+class _Settings(msgspec.Struct):
+    histogram: bool = False
 
 
 class RhythmFeatures(Extractor):
+    """The extractor `rhythm/2`. It reads the channel's shared beats, and ends with the features of `rhythm-rr`."""
+
+    def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
+        _checked_rate(part, given)
+        self._with_histogram = part.parse(_Settings).histogram
+        self._window = min(given.window, _LONGEST_WINDOW)
+        self._source = shared_beats(given.channel)
+        self._source.keep_signal(self._window)
+
+    def push(self, samples: Floats) -> None:
+        """The signal and its beats come from the shared source."""
+
+    def vector(self) -> Floats:
+        source = self._source
+        signal = source.signal[-max(round(self._window * RATE), _SEGMENT) :]
+        beats = source.recent(max(self._window, intervals.CONTEXT), pending=True)
+        described = _describe(signal, source.places(beats.times) - (len(source.signal) - len(signal)))
+        if described is None:
+            return np.full(len(self.feature_names()), np.nan)
+        if self._with_histogram:
+            histogram = SlidingHistogram(shapes(_SEGMENT), _SEGMENT, _STEP, len(signal))
+            histogram.push(signal)
+            described.append(_shape_shares(histogram))
+        return np.concatenate((*described, intervals.describe(beats, source.clock)))
+
+    def feature_names(self) -> Sequence[str]:
+        return (*BEAT_NAMES, *(_SHAPE_NAMES if self._with_histogram else ()), *intervals.NAMES)
+
+    def interrupt(self) -> None:
+        """It keeps nothing of its own."""
+
+
+class RhythmFeaturesV1(Extractor):
+    """The extractor `rhythm`, kept for the first release's models. It finds the beats itself."""
+
     remembers = ("_resampler", "_filter", "_detector", "_signal", "_beats", "_histogram")
 
     def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
-        if given.stream_rate is None or given.model_rate != RATE:
-            raise part.damaged(f"needs a sampled signal and a model rate of {RATE:g} Hz")
+        rate = _checked_rate(part, given)
         length = max(round(given.window * RATE), _SEGMENT)
-        self._resampler = Resampler(given.stream_rate, RATE)
+        self._resampler = Resampler(rate, RATE)
         # The band that hand-held recorders, Holters and slow chest straps have in common.
         self._filter = Filter(high_pass(0.8, RATE), low_pass(32.0, RATE, order=4), MAINS_ALIAS)
         self._detector = BeatDetector(RATE)
@@ -49,22 +99,43 @@ class RhythmFeatures(Extractor):
         self._histogram.push(signal)
 
     def vector(self) -> Floats:
-        # A word and its mirror image are counted as one, so that polarity drops out.
-        signal, counts = self._signal.values, self._histogram.counts.reshape(2, -1).sum(axis=0)
+        signal = self._signal.values
         times = np.concatenate((self._beats.values, self._detector.pending()))
         places = (times - self._detector.elapsed) * RATE + len(signal) + _FILTER_DELAY
-        places = places[places > _LEAD]
-        if len(places) < _LEAST_BEATS or len(signal) < signal_quality.BLOCK:
-            return np.full(BEAT_FEATURES + len(counts), np.nan)
-        signal = signal / math.sqrt(signal @ signal / len(signal) or 1.0)
-        beats = align_beats(signal, places)
-        described = (*irregularity.describe(beats), *morphology.describe(beats), *signal_quality.describe(signal))
-        pause = _longest_pause(signal, places, beats)
-        return np.concatenate((*described, pause, np.sqrt(counts / max(counts.sum(), 1))))
+        described = _describe(signal, places)
+        if described is None:
+            return np.full(len(self.feature_names()), np.nan)
+        return np.concatenate((*described, _shape_shares(self._histogram)))
+
+    def feature_names(self) -> Sequence[str]:
+        return (*BEAT_NAMES, *_SHAPE_NAMES)
 
     def interrupt(self) -> None:
         for part in (self._resampler, self._filter, self._detector, self._signal, self._beats, self._histogram):
             part.reset()
+
+
+def _checked_rate(part: ComponentSpec, given: InputSpec) -> float:
+    if given.stream_rate is None or given.model_rate != RATE:
+        raise part.damaged(f"needs a sampled signal and a model rate of {RATE:g} Hz")
+    return given.stream_rate
+
+
+def _describe(signal: Floats, places: Floats) -> list[ArrayLike] | None:
+    """The features of BEAT_NAMES, in parts. None where there is too little to judge."""
+    places = places[places.searchsorted(_LEAD, "right") :]
+    if len(places) < _LEAST_BEATS or len(signal) < signal_quality.BLOCK:
+        return None
+    signal = signal / math.sqrt(signal @ signal / len(signal) or 1.0)
+    beats = align_beats(signal, places)
+    described = (*irregularity.describe(beats), *morphology.describe(beats), *signal_quality.describe(signal))
+    return [*described, _longest_pause(signal, places, beats)]
+
+
+def _shape_shares(histogram: SlidingHistogram) -> Floats:
+    """A word and its mirror image are counted as one, so that polarity drops out."""
+    counts = histogram.counts.reshape(2, -1).sum(axis=0)
+    return np.asarray(np.sqrt(counts / max(counts.sum(), 1)))
 
 
 def _longest_pause(signal: Floats, places: Floats, beats: AlignedBeats) -> list[float]:

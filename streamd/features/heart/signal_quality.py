@@ -1,8 +1,8 @@
-"""How much a window looks like an ECG, block by block."""
+"""Signal quality indices: how much a window looks like an ECG, block by block."""
 
 import numpy as np
 
-from streamd.features.heart.statistics import MIDDLE, PROFILE, TINY, profiles
+from streamd.features.heart.statistics import MIDDLE, TINY, profile_names, profiles
 from streamd.methods.kernels import Floats, vector_kernel
 
 BLOCK = 128
@@ -14,7 +14,10 @@ _BAND_EDGES = (1, 3, 5, 9, 14, 21, 30, 40)
 _BANDS = 1.0 * (np.digitize(np.arange(BLOCK + 2) // 2, _BAND_EDGES)[:, None] == np.arange(1, len(_BAND_EDGES)))
 _TAPER = np.hanning(BLOCK)
 
-SIZE = _MEASURES * PROFILE + _BANDS.shape[1]
+NAMES = (
+    *profile_names("block_span", "block_steepest", "block_roughness", "block_kurtosis"),
+    *(f"power_from_{100 * edge / BLOCK:.1f}hz" for edge in _BAND_EDGES[:-1]),
+)
 
 
 def describe(signal: Floats) -> tuple[Floats, Floats]:

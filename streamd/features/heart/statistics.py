@@ -13,7 +13,8 @@ TINY = 1e-9
 """Keeps ratios and logarithms finite. The series here are in seconds, or scaled to the signal's size."""
 
 _SHARES = np.array([0.0, 0.1, 0.25, 0.5, 0.75, 0.9, 1.0])
-PROFILE = len(_SHARES) + 1
+PROFILE_NAMES = ("min", "p10", "p25", "median", "p75", "p90", "max", "mean")
+PROFILE = len(PROFILE_NAMES)
 MIDDLE = 3
 """The median's place in a profile."""
 
@@ -23,6 +24,10 @@ def profiles(table: Floats) -> Floats:
     found = np.empty((len(table), PROFILE))
     _read_off(np.sort(table), _SHARES, found)
     return found
+
+
+def profile_names(*measures: str) -> list[str]:
+    return [f"{measure}_{summary}" for measure in measures for summary in PROFILE_NAMES]
 
 
 def median(values: Floats) -> Floats:

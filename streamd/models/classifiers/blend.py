@@ -1,4 +1,4 @@
-"""A weighted mix of classifiers, each reading its own columns."""
+"""Mixes of classifiers, each reading its own columns."""
 
 from typing import Annotated, Any
 
@@ -11,6 +11,9 @@ from streamd.models.classifiers.base import Classifier, log_shares, softmax
 from streamd.models.classifiers.registry import build_classifier
 
 _Column = Annotated[int, msgspec.Meta(ge=0)]
+
+# No second opinion is taken as proof.
+_LEAST_OPINION = 1e-4
 
 
 class _Member(msgspec.Struct):
@@ -45,6 +48,37 @@ class Blend(Classifier):
             return softmax(np.add.reduce([weight * log_shares(shares) for weight, shares in opinions]))
         mixed: Floats = np.add.reduce([weight * shares for weight, shares in opinions])
         return mixed / sum(weight for weight, _ in opinions)
+
+
+class _VetoSettings(msgspec.Struct):
+    members: tuple[_Member, _Member]
+    labels: tuple[_Column, _Column]
+    neutral: Annotated[float, msgspec.Meta(gt=0, le=1)]
+
+
+class Veto(Classifier):
+    """The first member's probabilities, with a second opinion on one label, which is `labels[i]` of member i.
+
+    That label is scaled by the second member's probability over `neutral`, with its weight as the power. So the second
+    member can all but rule the label out, and can add little to it. Where its columns are missing it has no say.
+    """
+
+    def __init__(self, part: ComponentSpec) -> None:
+        self._settings = part.parse(_VetoSettings)
+        members = self._settings.members
+        self._main, self._second = (build_classifier(_member_part(part, *member)) for member in enumerate(members))
+        self._columns = [slice(*member.columns or (None,)) for member in members]
+
+    def probabilities(self, vectors: Floats) -> Floats:
+        (main, second), (label, own_label) = self._settings.members, self._settings.labels
+        shares, seen = (
+            self._main.probabilities(vectors[:, self._columns[0]]) ** main.weight,
+            vectors[:, self._columns[1]],
+        )
+        opinion = np.maximum(self._second.probabilities(seen)[:, own_label], _LEAST_OPINION) / self._settings.neutral
+        shares[:, label] *= np.where(np.isnan(seen[:, 0]), 1.0, opinion**second.weight)
+        shares /= shares.sum(axis=1, keepdims=True)
+        return shares
 
 
 def _member_part(part: ComponentSpec, number: int, member: _Member) -> ComponentSpec:

@@ -12,6 +12,7 @@ _CLASSIFIERS = {
     "nearest": "nearest:NearestNeighbour",
     "kernel": "kernel_machine:KernelMachine",
     "blend": "blend:Blend",
+    "veto": "blend:Veto",
     "projected": "projected:ProjectedBlend",
     "votes": "votes:Votes",
     "topics": "plsa:PlsaClusters",

@@ -133,6 +133,22 @@ def blend(
     return ComponentSpec("blend", {"members": described, "geometric": geometric}, arrays)
 
 
+def favouring(trees: ComponentSpec, odds: Floats) -> ComponentSpec:
+    """Multiplies each label's odds in what `fit_trees` gave, at no cost to a decision."""
+    scores = "baseline" if trees.name == "trees" else "biases0"
+    return ComponentSpec(trees.name, trees.settings, {**trees.arrays, scores: trees.arrays[scores] + np.log(odds)})
+
+
+def vetoed(
+    main: ComponentSpec, second: tuple[ComponentSpec, float, tuple[int, int]], labels: tuple[int, int], neutral: float
+) -> ComponentSpec:
+    """`second` is as a member of a blend, and has a say on one label: `labels` gives its place in each classifier."""
+    mixed = blend([(main, 1.0, None), second])
+    return ComponentSpec(
+        "veto", {"members": mixed.settings["members"], "labels": labels, "neutral": neutral}, mixed.arrays
+    )
+
+
 def centre(x: Floats) -> tuple[Floats, Floats]:
     """Each column's mean, and the columns less their means, with zero for what is missing."""
     known = np.isfinite(x)

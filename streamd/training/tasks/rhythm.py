@@ -1,6 +1,6 @@
 """Rhythm from beat intervals: one answer for each 30 s of a row, from a live pass over the whole recording."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from streamd.events import UNKNOWN, Decision
@@ -25,11 +25,13 @@ class IntervalRhythmTask(EpochTask):
     def scores(self, answers: Sequence[Answer]) -> dict[str, Any]:
         return super().scores(answers) | af_scores(answers)
 
+    def live(self, model: Model, channel: CorpusChannel) -> Iterable[tuple[float, Decision]]:
+        """Every decision on the recording, with its offset. Only those at the end of an epoch are scored."""
+        too_slow = channel.rate and channel.rate < model.min_rate
+        return () if too_slow else run_alone(channel.chunks(), model, signal_type=channel.signal_type)
+
     def _decisions(self, model: Model, channel: CorpusChannel) -> dict[int, Decision]:
-        if channel.rate and channel.rate < model.min_rate:
-            return {}
-        judged = run_alone(channel.chunks(), model, signal_type=channel.signal_type)
-        ends = ((offset / self.epoch, decision) for offset, decision in judged if decision.value != UNKNOWN)
+        ends = ((offset / self.epoch, one) for offset, one in self.live(model, channel) if one.value != UNKNOWN)
         return {round(number): decision for number, decision in ends if abs(number - round(number)) < 1e-6}
 
 

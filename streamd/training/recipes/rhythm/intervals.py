@@ -18,7 +18,7 @@ from streamd.models.model import Model
 from streamd.recordings.recording import interval_seconds
 from streamd.training.data.examples import Example
 from streamd.training.data.feature_table import FeatureTable
-from streamd.training.fitting.classifiers import blend, fit_network, fit_trees
+from streamd.training.fitting.classifiers import blend, favouring, fit_network, fit_trees
 from streamd.training.progress import track
 from streamd.training.recipes.base import Recipe
 from streamd.training.recipes.rhythm.augmentation import log_uniform
@@ -31,6 +31,9 @@ _MIN_RATE = 20.0
 _MOST_WINDOWS = 200
 # The share of windows that are shown without what came before them, as after a start or a gap.
 _WITHOUT_CONTEXT = 0.15
+# Most altered copies are not AF, and this gives it its weight back. Chosen among 1, 2 and 4 on the folds of Long Term
+# AF and VitalDB Arrhythmia.
+_AF_ODDS = 2.0
 
 _TrainingWindow = tuple[Example, str, Floats]
 
@@ -83,7 +86,8 @@ class IntervalRhythm(Recipe[RhythmSettings, Example]):
         )
         passes = min(200, max(20, 500_000 // rows))
         network = fit_network(table, hidden=[48], penalty=0.03, seed=seed, batch_size=min(256, rows), max_iter=passes)
-        return blend([(trees, 0.5, None), (network, 0.5, None)], geometric=True)
+        odds = np.array([_AF_ODDS if label == "af" and self.settings.variants else 1.0 for label in table.labels])
+        return blend([(favouring(trees, odds**2), 0.5, None), (network, 0.5, None)], geometric=True)
 
     def _windows(self, example: Example) -> list[_TrainingWindow]:
         """The epoch, and perhaps an altered copy, as far as they can be judged."""

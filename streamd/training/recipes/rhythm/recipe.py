@@ -1,4 +1,7 @@
-"""Our best for the heart's rhythm: the histogram and beat features, under trees and a logistic regression."""
+"""The recipe `rhythm` for ECG: beat features under trees and a logistic regression.
+
+AF must also be borne out by the bundled model of beat intervals, which has seen far more ectopy than any ECG set holds.
+"""
 
 import zlib
 from collections.abc import Sequence
@@ -10,30 +13,35 @@ import numpy as np
 
 from streamd.errors import LabelsError
 from streamd.features.base import ComponentSpec
-from streamd.features.heart.rhythm import BEAT_FEATURES
+from streamd.features.heart import intervals
 from streamd.methods.beats import RATE
 from streamd.methods.kernels import Floats
 from streamd.methods.resample import Resampler
+from streamd.models.catalogue import find_model
 from streamd.models.model import Model, Smoothing
 from streamd.training.data.examples import Window, live_timing
 from streamd.training.data.feature_table import FeatureTable
 from streamd.training.fitting.calibration import best_sharpness, held_out, sharpened
-from streamd.training.fitting.classifiers import blend, fit_network, fit_trees
+from streamd.training.fitting.classifiers import blend, fit_network, fit_trees, vetoed
 from streamd.training.progress import track
 from streamd.training.recipes.base import Recipe, RecipeSettings
 from streamd.training.recipes.rhythm import augmentation
 
-_WINDOW, HOP, _MIN_RATE = 30.0, 10.0, 64.0
-_FEATURES = ComponentSpec("rhythm")
+_WINDOW, HOP, MIN_RATE = 30.0, 10.0, 64.0
 _SHORTEST_TO_VARY = 5.0
 # A mild filter and a wide margin: a firmer filter would count overlapping windows as fresh proof, and be too sure.
 _CHANCE_OF_CHANGE, _EVIDENCE, _MARGIN = 0.25, 0.6, 0.35
+# The say of the interval model: its power, and the chance of AF at which it changes nothing. Chosen on the CinC 2017
+# folds and on the MIT-BIH Arrhythmia and Supraventricular Arrhythmia recordings.
+_VETO_WEIGHT, _VETO_NEUTRAL = 0.5, 0.4
 
 
 class RhythmSettings(RecipeSettings, frozen=True):
     type: str | None = "ecg"
-    histogram: bool = True
-    """Whether the classifier sees the histogram beside the beat features."""
+    histogram: bool = False
+    """For ECG: whether the classifier sees a histogram of short shapes beside the beat features."""
+    intervals: bool = True
+    """For ECG: whether the label `af` needs the consent of the bundled `rhythm-rr`."""
     variants: bool = True
     """Whether to train on altered copies of the rows too: other devices, frequent ectopy, pauses and noise."""
 
@@ -53,37 +61,47 @@ class Rhythm(Recipe[RhythmSettings, Window]):
     def fit(self, examples: Sequence[Window]) -> Model:
         labels = {example.label for example in examples}
         # No feature is fitted, so each row's vectors serve every fold.
-        lessons = [
-            lesson
+        windows = [
+            found
             for example in track(examples, "features")
-            for lesson in self.once(example, partial(self._lessons, example))
-            if lesson.label in labels
+            for found in self.once(example, partial(self._windows, example))
+            if found.label in labels
         ]
-        if beatless := sorted(labels - {lesson.label for lesson in lessons if lesson.recorded}):
+        if beatless := sorted(labels - {found.label for found in windows if found.recorded}):
             raise LabelsError(
                 f"No row labelled {', '.join(beatless):.200} holds three heartbeats. "
                 "Give rows of ECG that last 10 s or more, or remove the label."
             )
-        sources, names, vectors, recorded = zip(*lessons, strict=True)
+        sources, names, vectors, recorded = zip(*windows, strict=True)
         table, real = FeatureTable.of(sources, vectors, labels=names), np.array(recorded)
         sharpness = best_sharpness(held_out(self._classifier, table, folds=2)[real], table.y[real])
+        classifier = sharpened(self._classifier(table), sharpness)
+        if self.settings.intervals and "af" in table.labels:
+            second = find_model("rhythm-rr")
+            labels_of_af = table.labels.index("af"), second.labels.index("af")
+            columns = table.x.shape[1] - len(intervals.NAMES), table.x.shape[1]
+            classifier = vetoed(classifier, (second.classifier, _VETO_WEIGHT, columns), labels_of_af, _VETO_NEUTRAL)
         window, hop = (_WINDOW, HOP) if np.median([e.seconds for e in examples]) >= _WINDOW else live_timing(examples)
         return Model(
             name=self.name,
             task="class",
             signal_type="ecg",
             rate=RATE,
-            min_rate=_MIN_RATE,
+            min_rate=MIN_RATE,
             window=window,
             hop=hop,
             labels=table.labels,
-            features=_FEATURES,
-            classifier=sharpened(self._classifier(table), sharpness),
+            features=self._features,
+            classifier=classifier,
             smoothing=rhythm_smoothing(len(table.labels)),
         )
 
+    @property
+    def _features(self) -> ComponentSpec:
+        return ComponentSpec("rhythm/2", {"histogram": self.settings.histogram})
+
     def _classifier(self, table: FeatureTable) -> ComponentSpec:
-        columns = (0, table.x.shape[1] if self.settings.histogram else BEAT_FEATURES)
+        columns = (0, table.x.shape[1] - len(intervals.NAMES))
         table = table.columns(*columns)
         trees = fit_trees(
             table,
@@ -97,19 +115,19 @@ class Rhythm(Recipe[RhythmSettings, Window]):
         )
         return blend([(trees, 0.75, columns), (fit_network(table, penalty=100.0), 0.25, columns)], geometric=True)
 
-    def _lessons(self, window: Window) -> list[_TrainingWindow]:
+    def _windows(self, window: Window) -> list[_TrainingWindow]:
         """The row and its altered copies, as far as they can be judged."""
         samples = Resampler(window.rate, RATE).push(window.samples)
         made = [(samples, window.label)]
         if self.settings.variants and window.seconds >= _SHORTEST_TO_VARY:
             made += _variants(samples, window.label, self.settings.seed)
-        lessons = [
+        windows = [
             _TrainingWindow(
-                window, label, replace(window, samples=one, rate=RATE).vector(_FEATURES, RATE), one is samples
+                window, label, replace(window, samples=one, rate=RATE).vector(self._features, RATE), one is samples
             )
             for one, label in made
         ]
-        return [lesson for lesson in lessons if not np.isnan(lesson.vector).all()]
+        return [found for found in windows if not np.isnan(found.vector).all()]
 
 
 def _variants(samples: Floats, label: str, seed: int) -> list[tuple[Floats, str]]:
