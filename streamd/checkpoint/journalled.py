@@ -21,10 +21,11 @@ _Key = tuple[object, ...]
 class JournalledEvents:
     """The end of the journal, set against the events of replayed steps that it should already hold."""
 
-    def __init__(self, journal: Journal, replayed: Sequence[Event]) -> None:
+    def __init__(self, journal: Journal, replayed: Sequence[Event], unfinished: Sequence[Event] = ()) -> None:
+        """`unfinished` are the events of later steps, of which some worker may not have finished its share."""
         held: list[tuple[_Key, int]] = []
         earliest: dict[tuple[str, str | None], float] = {}
-        after = max(0, journal.head - 2 * len(replayed) - RECENT)
+        after = max(0, journal.head - 2 * (len(replayed) + len(unfinished)) - RECENT)
         while after < journal.head:
             page = journal.read(after, _PAGE)
             for event in (entry.event for entry in page.entries):
@@ -34,12 +35,12 @@ class JournalledEvents:
         unmatched = Counter(key for key, _ in held)
         self.missing: list[Event] = []
         """Those of the replayed events that the earlier run did not make."""
-        for event in replayed:
+        for place, event in enumerate([*replayed, *unfinished]):
             key = _key(event)
             unmatched[key] -= 1
             # An event from before all that the journal has of its stream may have been pruned.
             covered = earliest.get((event.subject, event.stream), event.time) < event.time
-            if unmatched[key] < 0 and (covered or event.value == "analyzer_reset"):
+            if unmatched[key] < 0 and (covered or place >= len(replayed) or event.value == "analyzer_reset"):
                 self.missing.append(event)
         self._unmatched = {(key, time) for key, time in held if unmatched[key] > 0}
 

@@ -43,11 +43,11 @@ class CheckpointScheduler:
         if not (self._checkpoints and self._checkpoints.busy):
             if not self._unvisited:
                 self._begin(shard, clean=False)
-            self._slice(shard, step)
+            self._slice(shard, step, promptly=True)
         self._next_slice = time.monotonic() + PAUSE_SECONDS
 
     def complete(self, shard: Shard, step: int, *, clean: bool = False) -> None:
-        """Write a whole snapshot of this one step, and return when it is on disk."""
+        """Write a whole snapshot of this one step, and return when it is on disk. No step may be open."""
         if not self._checkpoints:
             return
         self._begin(shard, clean=clean)
@@ -71,15 +71,22 @@ class CheckpointScheduler:
             # A backlog is stored too, and must not be written out again each time a little of it has been analysed.
             self._snapshot_bytes = _weight(self._checkpoints.begin(lambda: self._progress(clean)))
 
-    def _slice(self, shard: Shard, step: int) -> None:
+    def _slice(self, shard: Shard, step: int, promptly: bool = False) -> None:
+        """A subject whose worker is busy is left for later: a snapshot must not cover events still to be journalled."""
         # Workers need their snapshots whatever becomes of the file.
         if self._checkpoints and self._checkpoints.abandoned and not shard.workers:
             self._unvisited.clear()
         states: dict[str, bytes | None] = {}
         deadline = time.monotonic() + SLICE_SECONDS
+        postponed: list[str] = []
         while self._unvisited and not (states and time.monotonic() > deadline):
             count = min(len(self._unvisited), 4 * shard.workers or 1)
-            states |= shard.snapshot([self._unvisited.popleft() for _ in range(count)])
+            subjects = [self._unvisited.popleft() for _ in range(count)]
+            states |= shard.snapshot([s for s in subjects if not (promptly and shard.is_busy(s))], promptly=promptly)
+            postponed += (subject for subject in subjects if subject not in states)
+        self._unvisited += postponed
+        if postponed and not states:
+            return
         self._snapshot_bytes += sum(len(state or b"") for state in states.values())
         if self._checkpoints:
             self._checkpoints.add(step, states)

@@ -1,6 +1,7 @@
 """The thread that analyses: from the inbox, through the shard, into the journal."""
 
 import logging
+import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
@@ -44,7 +45,8 @@ class Engine:
     One thread calls `recover`, `warm_up` and `run`. Other threads reach the shard through `submit` only.
 
     A step is a batch of calls. It is logged, then made, and then its events are journalled with its number. So after
-    a crash the log can repeat every step, and the journal knows which of them it already holds.
+    a crash the log can repeat every step, and the journal knows which of them it already holds. Workers finish their
+    shares of a step at different times, so it also notes the step up to which it holds everything.
     """
 
     def __init__(self, config: Config, shard: Shard, metrics: Metrics, folder: StateFolder | None) -> None:
@@ -61,6 +63,7 @@ class Engine:
         self.advanced = time.monotonic()
         """When a step last ended. Ticks are steps too, so this moves on while no samples come."""
         self._metrics = metrics
+        self._answered = threading.Event()
         self._adopt(config, shard)
         self._scheduler = CheckpointScheduler(
             self.checkpoints, lambda clean: ShardProgress(self._step, *self.inbox.contents(), clean)
@@ -79,22 +82,25 @@ class Engine:
         if not recovery:
             return
         progress, journalled = recovery.progress, self.journal.marks.get("step", 0)
+        complete = min(journalled, self.journal.marks.get("complete_step", journalled))
         calls: list[Call] = []
         replayed: list[Event] = []
+        unfinished: list[Event] = []
         later: list[Event] = []
         for step in recovery.steps():
             calls += step
-            if progress.step < journalled and len(calls) < _REPLAYED_AT_ONCE:
+            if progress.step < complete and len(calls) < _REPLAYED_AT_ONCE:
                 continue  # Steps can share a trip to the workers, if the journal has them all.
             outcome, calls = self._apply(calls), []
-            (later if progress.step > journalled else replayed).extend(event for event, _ in outcome.events)
+            events = later if progress.step > journalled else unfinished if progress.step > complete else replayed
+            events += (event for event, _ in outcome.events)
         replayed += (event for event, _ in self._apply(calls).events)
-        if replayed or progress.step < journalled:
-            held = JournalledEvents(self.journal, replayed)
+        if replayed or unfinished or progress.step < journalled:
+            held = JournalledEvents(self.journal, replayed, unfinished)
             later[:0], self._ahead = held.missing, held if progress.step < journalled else None
-        self.journal.marks["step"] = max(progress.step, journalled)
-        self.journal.append((event, None) for event in later)
         self._step = max(progress.step, journalled)
+        self._mark_steps()
+        self.journal.append((event, None) for event in later)
         self._metrics.received.inc(self.inbox.refill(progress.pending))
         self.step([Resume(time.time(), lossy=not progress.clean)])
         if self.statuses:
@@ -110,6 +116,7 @@ class Engine:
         next_tick = 0.0
         while not self._stopping:
             self.inbox.stirred.clear()
+            self._answered.clear()
             self._do_jobs()
             if time.monotonic() >= next_tick:
                 self._allow_for_clock_step()
@@ -118,7 +125,7 @@ class Engine:
             if not self.work() and not self._stopping:
                 idle = min(next_tick, self._scheduler.next_slice) - time.monotonic()
                 if self.inbox.stirred.wait(idle):
-                    time.sleep(GATHER_SECONDS * min(1.0, (20 + len(self.statuses)) / _MANY_STREAMS))
+                    self._answered.wait(GATHER_SECONDS * min(1.0, (20 + len(self.statuses)) / _MANY_STREAMS))
         self._finish()
 
     def stop(self) -> None:
@@ -135,6 +142,7 @@ class Engine:
 
     def reconfigure(self, config: Config, shard: Shard) -> None:
         """Move every subject to a new shard. Whichever of the two is not in use afterwards is closed."""
+        self.settle()
         old, subjects = self.shard, self.shard.subjects()
         try:
             for start in range(0, len(subjects), _MOVED_AT_ONCE):
@@ -152,14 +160,21 @@ class Engine:
         """Drop a subject without an event. A new snapshot takes the place of every log that knew of it."""
         self.inbox.discard(subject)
         self.step([])  # What was noted of it goes into the old log.
+        self.settle()
         self._apply([Forget(subject)])
         self.checkpoint()
 
     def work(self) -> bool:
-        """Analyse one batch. Says whether more is waiting."""
-        if batch := self.inbox.take():
-            self.step(batch)
+        """Analyse one batch, or hand it to the workers that are free. Says whether there may be more to do at once."""
+        self._journal(self.shard.collect())
         self._scheduler.advance(self.shard, self._step)
+        if batch := self.inbox.take(self.shard.is_busy):
+            self.step(batch)
+        return bool(batch and self.inbox.waiting())
+
+    def settle(self) -> bool:
+        """Wait for the workers to finish the open steps. Says whether chunks are still waiting."""
+        self._journal(self.shard.collect(wait=True))
         return bool(self.inbox.waiting())
 
     def tick(self, now: float) -> None:
@@ -178,18 +193,11 @@ class Engine:
             if isinstance(call, Lose):
                 log.warning("%s: overload; %d samples were shed unanalysed.", call.stream.name, call.instants)
         self._scheduler.note_step(calls)
-        outcome = self._apply(calls)
-        if self._ahead:
-            outcome.events = [pair for pair in outcome.events if not self._ahead.holds(pair[0])]
-        self._metrics.note_outcome(outcome)
-        if outcome.events:
-            self.journal.marks["step"] = self._step
-            self.journal.append(outcome.events)
-            if self.on_events:
-                self.on_events()
+        self._journal(self.shard.begin(calls))
         self._note_progress()
 
     def checkpoint(self, *, clean: bool = False) -> None:
+        self.settle()
         self._scheduler.complete(self.shard, self._step, clean=clean)
 
     def close(self) -> None:
@@ -199,19 +207,42 @@ class Engine:
             self.checkpoints.close()
 
     def _apply(self, calls: Sequence[Call]) -> Outcome:
-        outcome = self.shard.apply(calls)
+        """Make calls that are not a step: they are not logged, nor their events journalled."""
+        self._note(outcome := self.shard.apply(calls))
+        return outcome
+
+    def _journal(self, outcome: Outcome | None) -> None:
+        if outcome is None:
+            return
+        self._note(outcome)
+        if self._ahead:
+            outcome.events = [pair for pair in outcome.events if not self._ahead.holds(pair[0])]
+        self._metrics.note_outcome(outcome)
+        if outcome.events:
+            self._mark_steps()
+            self.journal.append(outcome.events)
+            if self.on_events:
+                self.on_events()
+
+    def _mark_steps(self) -> None:
+        self.journal.marks.update(step=self._step, complete_step=self._step - self.shard.open_steps)
+
+    def _note(self, outcome: Outcome) -> None:
         _log_failures(outcome)
         if outcome.statuses is not None:
             self.statuses = outcome.statuses
             self._metrics.note_streams(self.statuses)
             self.inbox.follow_only(self.statuses)
-        return outcome
 
     def _note_progress(self) -> None:
         self.advanced = time.monotonic()
 
+    def _note_answer(self) -> None:
+        self._answered.set()
+        self.inbox.stirred.set()
+
     def _adopt(self, config: Config, shard: Shard) -> None:
-        self.shard, shard.on_progress = shard, self._note_progress
+        self.shard, shard.on_progress, shard.on_answer = shard, self._note_progress, self._note_answer
         self._retention, self.inbox.limits = config.journal, config.limits
         if self.checkpoints:
             self.checkpoints.sync_every(config.journal.sync_seconds)
@@ -236,7 +267,7 @@ class Engine:
 
     def _finish(self) -> None:
         deadline = time.monotonic() + DRAIN_SECONDS
-        while self.work():
+        while self.work() or self.settle():
             if self.checkpoints and not self.checkpoints.problem and time.monotonic() > deadline:
                 break
         if not self.checkpoints:

@@ -79,17 +79,25 @@ class Inbox:
         if not self.stirred.is_set():
             self.stirred.set()
 
-    def take(self) -> list[Work]:
+    def take(self, is_busy: Callable[[str], bool] = lambda subject: False) -> list[Work]:
+        """The next batch. The streams of busy subjects keep their work, and their places."""
         taken: list[Work] = []
         with self._lock:
             batch_end = self.bytes - BATCH_BYTES
+            passed_over = []
             while self._queues and self.bytes > batch_end:
                 key, queue = self._queues.popitem(last=False)
+                if is_busy(key[0]):
+                    passed_over.append((key, queue))
+                    continue
                 turn_end = queue.bytes - TURN_BYTES
                 while queue.work and queue.bytes > turn_end:
                     taken.append(self._remove_oldest(queue))
                 if queue.work:
                     self._queues[key] = queue
+            for key, queue in reversed(passed_over):
+                self._queues[key] = queue
+                self._queues.move_to_end(key, last=False)
         return taken
 
     def discard(self, subject: str) -> None:

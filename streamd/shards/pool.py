@@ -1,169 +1,140 @@
-"""Shares the subjects out among workers, and replaces a worker that is lost."""
+"""Shares the subjects out among workers, each of which runs at its own pace."""
 
-import logging
-import time
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, field
 from typing import Any
 
-from streamd.errors import WorkerError
 from streamd.monitor.settings import Settings
-from streamd.shards.call_log import CallLog
 from streamd.shards.calls import Call, StreamKey, encode, subject_of
-from streamd.shards.link import ANSWER_SECONDS, START_SECONDS, Link, LinkError
+from streamd.shards.link import START_SECONDS, Link
 from streamd.shards.shard import Outcome, Shard
-from streamd.shards.worker import from_wire, outcome_from, start_request, streams_from, to_wire
-
-log = logging.getLogger(__name__)
-
-ATTEMPTS = 5
-"""Successors tried for one request, before the daemon gives up."""
+from streamd.shards.worker import outcome_from, start_request, streams_from
+from streamd.shards.worker_handle import WorkerHandle
 
 
-class _WorkerHandle:
-    """The pool's view of one worker: its link, its streams, and the calls that would rebuild it."""
+@dataclass(eq=False)
+class _Member:
+    """A worker, with the steps that it owes and what it last said of its streams."""
 
-    def __init__(self, number: int, link: Link) -> None:
-        self.number, self.link = number, link
-        self.history = CallLog()
-        self.statuses: dict[StreamKey, str] = {}
-
-    def ask(self, request: bytes, timeout: float) -> Any:
-        self.link.send(request)
-        return from_wire(self.link.receive(timeout))
+    handle: WorkerHandle
+    steps: deque[tuple[int, Future[Any]]] = field(default_factory=deque)
+    statuses: dict[StreamKey, str] = field(default_factory=dict)
+    streams: list[dict[str, Any]] = field(default_factory=list)
+    streams_answer: Future[Any] | None = None
 
 
 class Pool(Shard):
-    """A Shard that is made of several workers.
+    """A Shard that is made of several workers, which start at first use.
 
-    The workers make each step side by side, and it ends when all have answered. They start at first use.
+    Each makes its share of the steps in order, and none waits for another.
     """
 
     def __init__(self, settings: Settings, workers: int, new_link: Callable[[], Link]) -> None:
         self.workers = workers
         self._new_link = new_link
         self._start_request = start_request(settings)
-        self._members: list[_WorkerHandle] = []
-        self._homes: dict[str, _WorkerHandle] = {}
-        self._loads: Counter[_WorkerHandle] = Counter()
-        self._replaced = 0
+        self._members: list[_Member] = []
+        self._homes: dict[str, _Member] = {}
+        self._loads: Counter[_Member] = Counter()
+        self._step = self._replaced = 0
+
+    @property
+    def open_steps(self) -> int:
+        return max((self._step + 1 - member.steps[0][0] for member in self._members if member.steps), default=0)
 
     def warm_up(self) -> None:
-        self._ask(dict.fromkeys(self._started(), to_wire(["warm_up"])), starting=True)
+        for answer in [member.handle.ask("warm_up", timeout=START_SECONDS) for member in self._started()]:
+            answer.result()
 
     def apply(self, calls: Sequence[Call]) -> Outcome:
-        shares: dict[_WorkerHandle, list[tuple[str | None, bytes]]] = {worker: [] for worker in self._started()}
-        for call in calls:
-            subject = subject_of(call)
-            entry = subject, encode(call)
-            for worker in shares if subject is None else (self._home(subject),):
-                shares[worker].append(entry)
-        requests = {
-            worker: to_wire(["apply", [call for _, call in share]]) for worker, share in shares.items() if share
-        }
-        total, changed = Outcome(), False
-        for worker, answer in self._ask(requests).items():
-            for entry in shares[worker]:
-                worker.history.add(*entry)
-            part = outcome_from(answer)
-            _add(total, part)
-            if part.statuses is not None:
-                worker.statuses, changed = part.statuses, True
-        if changed:
-            total.statuses = {key: status for worker in self._members for key, status in worker.statuses.items()}
-        total.replaced_workers, self._replaced = self._replaced, 0
+        self._hand_out(calls)
+        return self.collect(wait=True) or Outcome()
+
+    def begin(self, calls: Sequence[Call]) -> Outcome | None:
+        self._hand_out(calls)
+        return self.collect()
+
+    def collect(self, *, wait: bool = False) -> Outcome | None:
+        total, changed = None, False
+        for member in self._members:
+            while member.steps and (wait or member.steps[0][1].done()):
+                total, part = total or Outcome(), outcome_from(member.steps.popleft()[1].result())
+                _add(total, part)
+                if part.statuses is not None:
+                    member.statuses, changed = part.statuses, True
+        if total:
+            replaced = sum(member.handle.replaced for member in self._members)
+            total.replaced_workers, self._replaced = replaced - self._replaced, replaced
+            if changed:
+                total.statuses = {key: status for member in self._members for key, status in member.statuses.items()}
         return total
+
+    def is_busy(self, subject: str) -> bool:
+        member = self._homes.get(subject)
+        return member is not None and (bool(member.steps) or member.handle.is_busy)
 
     def subjects(self) -> list[str]:
         return list(self._homes)
 
-    def snapshot(self, subjects: Sequence[str]) -> dict[str, bytes | None]:
-        states: dict[str, bytes | None] = dict.fromkeys(subjects)
-        shares: dict[_WorkerHandle, list[str]] = {}
+    def snapshot(self, subjects: Sequence[str], *, promptly: bool = False) -> dict[str, bytes | None]:
+        states: dict[str, bytes | None] = {subject: None for subject in subjects if subject not in self._homes}
+        shares: dict[_Member, list[str]] = {}
         for subject in filter(self._homes.__contains__, subjects):
             shares.setdefault(self._homes[subject], []).append(subject)
-        for worker, answer in self._ask({worker: to_wire(["snapshot", s]) for worker, s in shares.items()}).items():
-            states |= answer
-            for subject, state in answer.items():
-                worker.history.condense(subject, state)
-                if state is None:
-                    self._loads[self._homes.pop(subject)] -= 1
+        for member, answer in [(member, member.handle.snapshot(share)) for member, share in shares.items()]:
+            if not promptly or member.handle.answers_promptly(answer):
+                states |= answer.result()
+        for subject, state in states.items():
+            if state is None and subject in self._homes:
+                self._loads[self._homes.pop(subject)] -= 1
         return states
 
     def streams(self) -> list[dict[str, Any]]:
-        answers = self._ask(dict.fromkeys(self._started(), to_wire(["streams"])))
+        """Those of a worker that is being replaced are as it last gave them."""
+        asked = [member for member in self._started() if not member.streams_answer or member.streams_answer.done()]
+        answers = [member.handle.ask("streams") for member in asked]
+        for member, answer in zip(asked, answers, strict=True):
+            member.streams_answer = answer
+            if member.handle.answers_promptly(answer):
+                member.streams = streams_from(answer.result())
         places = {subject: place for place, subject in enumerate(self._homes)}
-        streams = (stream for answer in answers.values() for stream in streams_from(answer))
+        streams = (stream for member in self._members for stream in member.streams if stream["subject"] in places)
         return sorted(streams, key=lambda stream: places[stream["subject"]])
 
     def close(self) -> None:
-        for worker in self._members:
-            worker.link.close()
+        for member in self._members:
+            member.handle.close()
 
-    def _started(self) -> list[_WorkerHandle]:
+    def _started(self) -> list[_Member]:
         if not self._members:
             for number in range(1, self.workers + 1):
-                self._members.append(_WorkerHandle(number, self._new_link()))
-            for worker, refusal in self._ask(dict.fromkeys(self._members, self._start_request), starting=True).items():
-                _confirm_start(worker, refusal)
+                handle = WorkerHandle(number, self._new_link(), self._start_request, lambda: self.on_progress())
+                self._members.append(_Member(handle))
+            for member in self._members:
+                member.handle.started.result()
         return self._members
 
-    def _home(self, subject: str) -> _WorkerHandle:
+    def _hand_out(self, calls: Sequence[Call]) -> None:
+        self._step += 1
+        shares: dict[_Member, list[tuple[str | None, bytes]]] = {member: [] for member in self._started()}
+        for call in calls:
+            subject = subject_of(call)
+            entry = subject, encode(call)
+            for member in shares if subject is None else (self._home(subject),):
+                shares[member].append(entry)
+        for member, share in shares.items():
+            if share:
+                member.steps.append((self._step, answer := member.handle.apply(share)))
+                answer.add_done_callback(lambda _: self.on_answer())
+
+    def _home(self, subject: str) -> _Member:
         """Snapshots are by subject, so nothing ties a subject to the same worker in the next run."""
         if subject not in self._homes:
-            self._homes[subject] = worker = min(self._members, key=self._loads.__getitem__)
-            self._loads[worker] += 1
+            self._homes[subject] = member = min(self._members, key=self._loads.__getitem__)
+            self._loads[member] += 1
         return self._homes[subject]
-
-    def _ask(self, requests: Mapping[_WorkerHandle, bytes], *, starting: bool = False) -> dict[_WorkerHandle, Any]:
-        timeout = START_SECONDS if starting else ANSWER_SECONDS
-        answers: dict[_WorkerHandle, Any] = {}
-        lost: dict[_WorkerHandle, LinkError] = {}
-        for worker, request in requests.items():
-            try:
-                worker.link.send(request)
-            except LinkError as error:
-                lost[worker] = error
-        for worker in requests.keys() - lost.keys():
-            try:
-                answers[worker] = from_wire(worker.link.receive(timeout))
-            except LinkError as error:
-                lost[worker] = error
-        for worker, cause in lost.items():
-            answers[worker] = self._ask_a_successor(worker, requests[worker], timeout, cause)
-        return {worker: answers[worker] for worker in requests}
-
-    def _ask_a_successor(self, worker: _WorkerHandle, request: bytes, timeout: float, cause: LinkError) -> Any:
-        for attempt in range(ATTEMPTS):
-            log.warning("Worker %d (%s) is lost: %s. Replacing it.", worker.number, worker.link.place, cause)
-            worker.link.close()
-            time.sleep(attempt / 2)
-            try:
-                self._note_progress()
-                worker.link = worker.link.successor()
-                self._replaced += 1
-                _confirm_start(worker, worker.ask(self._start_request, START_SECONDS))
-                worker.ask(to_wire(["warm_up"]), START_SECONDS)
-                for batch in worker.history.batches():
-                    self._note_progress()
-                    worker.ask(to_wire(["replay", batch]), ANSWER_SECONDS)
-                return worker.ask(request, timeout)
-            except LinkError as error:
-                cause = error
-        raise WorkerError(
-            f"Worker {worker.number} was lost {ATTEMPTS + 1} times running, last because {cause}. "
-            "Check that its machine has memory to spare and streamd installed."
-        )
-
-    def _note_progress(self) -> None:
-        if self.on_progress:
-            self.on_progress()
-
-
-def _confirm_start(worker: _WorkerHandle, refusal: str | None) -> None:
-    if refusal:
-        raise WorkerError(f"Worker {worker.number} ({worker.link.place}) cannot start. {refusal}")
-    log.info("Worker %d is %s.", worker.number, worker.link.place)
 
 
 def _add(total: Outcome, part: Outcome) -> None:

@@ -38,22 +38,42 @@ class Shard(ABC):
 
     workers = 0
     """How many other processes do its work."""
-    on_progress: Callable[[], None] | None = None
+    on_progress: Callable[[], None] = staticmethod(lambda: None)
     """Called now and then during a call that takes long for a good reason."""
+    on_answer: Callable[[], None] = staticmethod(lambda: None)
+    """Called, in any thread, when there is something to `collect`."""
+
+    @property
+    def open_steps(self) -> int:
+        """The steps that were begun since the oldest that has yet to be collected in full, with that one."""
+        return 0
 
     @abstractmethod
     def warm_up(self) -> None: ...
 
     @abstractmethod
-    def apply(self, calls: Sequence[Call]) -> Outcome: ...
+    def apply(self, calls: Sequence[Call]) -> Outcome:
+        """Make a step, and wait for it. No earlier one may be open."""
+
+    def begin(self, calls: Sequence[Call]) -> Outcome | None:
+        """Begin a step, and give what has come of it and of earlier ones so far."""
+        return self.apply(calls)
+
+    def collect(self, *, wait: bool = False) -> Outcome | None:
+        """What has come of the open steps since the last call. With `wait`, none is left open."""
+        return None
+
+    def is_busy(self, subject: str) -> bool:
+        """Whether a call or a snapshot for this subject would have to wait."""
+        return False
 
     @abstractmethod
     def subjects(self) -> list[str]:
         """May name some that have been forgotten since."""
 
     @abstractmethod
-    def snapshot(self, subjects: Sequence[str]) -> dict[str, bytes | None]:
-        """One for each subject, or None where it is not known."""
+    def snapshot(self, subjects: Sequence[str], *, promptly: bool = False) -> dict[str, bytes | None]:
+        """One for each subject, or None where it is not known. `promptly` leaves out those of a lost worker."""
 
     @abstractmethod
     def streams(self) -> list[dict[str, Any]]: ...
@@ -93,7 +113,7 @@ class LocalShard(Shard):
     def subjects(self) -> list[str]:
         return self._monitor.subjects()
 
-    def snapshot(self, subjects: Sequence[str]) -> dict[str, bytes | None]:
+    def snapshot(self, subjects: Sequence[str], *, promptly: bool = False) -> dict[str, bytes | None]:
         known = self.subjects()
         return {subject: self._snapshot(subject) if subject in known else None for subject in subjects}
 

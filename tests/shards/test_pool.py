@@ -8,16 +8,15 @@ from pathlib import Path
 
 import pytest
 from support.daemons import BARE, DaemonProcess, DaemonThread, send
-from support.engines import Engines, analyse, by_subject, ward
+from support.engines import Engines, analyse, by_subject, receive, ward
 from support.monitoring import START, of_kind, values, wave
 from support.waiting import wait_until
 
 from streamd import Chunk, Settings, Stream
-from streamd.checkpoint import scheduler as rounds
+from streamd.checkpoint import scheduler
 from streamd.errors import WorkerError
 from streamd.models.catalogue import bundled_path
-from streamd.shards import pool
-from streamd.shards import worker as host
+from streamd.shards import worker, worker_handle
 
 PIECES = ward(4, 100)
 
@@ -30,7 +29,8 @@ def start(tmp_path, caplog):
 
 
 def started(caplog):
-    return [int(found) for found in re.findall(r"Worker \d+ is process (\d+)", caplog.text)]
+    """The workers' process ids, the first worker's first."""
+    return [int(found) for _, found in sorted(re.findall(r"Worker (\d+) is process (\d+)", caplog.text))]
 
 
 def is_running(process):
@@ -47,7 +47,7 @@ def test_a_killed_worker_is_replaced_and_no_event_differs(start, tmp_path, caplo
     model.unlink()  # A successor must not depend on the file.
     for engine in (alone, shared):
         with monkeypatch.context() as patch:
-            patch.setattr(rounds, "ROUND_SECONDS", -1.0)
+            patch.setattr(scheduler, "ROUND_SECONDS", -1.0)
             analyse(engine, PIECES[:80], together=4)
         analyse(engine, PIECES[80:120], together=4)
         engine.tick(START + 70)
@@ -77,19 +77,42 @@ def test_the_number_of_workers_may_change_from_one_run_to_the_next(start):
     assert by_subject(analyse(start(after=second), PIECES[123:])) == by_subject(expected)
 
 
+def test_a_stopped_worker_delays_only_its_own_subjects_and_a_crash_meanwhile_loses_nothing(start, caplog, monkeypatch):
+    def journalled(engine):
+        return [entry.event for entry in engine.journal.read(0, 10_000).entries]
+
+    def others_have_caught_up():
+        engine.work()
+        return of_kind(journalled(engine), "features", subject="bed1") == of_kind(expected, "features", subject="bed1")
+
+    expected, engine = analyse(start(), PIECES), start(workers=2)
+    stopped = started(caplog)[0]
+    os.kill(stopped, signal.SIGSTOP)
+    monkeypatch.setattr(scheduler, "ROUND_SECONDS", -1.0)
+    monkeypatch.setattr(worker_handle, "_PROMPT_SECONDS", 0.2)
+    receive(engine, PIECES)
+    wait_until(others_have_caught_up)
+    assert {event.subject for event in journalled(engine)} == {"bed1", "bed3"}
+    wait_until(lambda: {stream["subject"] for stream in engine.shard.streams()} == {"bed1", "bed3"})
+    assert by_subject(analyse(start(after=engine))) == by_subject(expected)
+    os.kill(stopped, signal.SIGCONT)
+    assert by_subject(analyse(engine)) == by_subject(expected)
+
+
 def test_a_worker_that_hangs_is_given_up(start, caplog, monkeypatch):
     engine = start(analysis=Settings(bundled=False), workers=1)
     analyse(engine, PIECES[:4])
     os.kill(started(caplog)[0], signal.SIGSTOP)
-    monkeypatch.setattr(pool, "ATTEMPTS", 0)
-    monkeypatch.setattr(pool, "ANSWER_SECONDS", 0.1)
+    monkeypatch.setattr(worker_handle, "ATTEMPTS", 0)
+    monkeypatch.setattr(worker_handle, "ANSWER_SECONDS", 0.1)
     with pytest.raises(WorkerError, match="does not answer"):
         engine.tick(START + 2)
+        engine.settle()
 
 
 def test_a_worker_of_another_release_is_refused():
-    request = host.from_wire(host.start_request(Settings(bundled=False)))
-    refusal = host.from_wire(host.Host().serve(host.to_wire([*request[:-1], "streamd 0.0.1"])))
+    request = worker.from_wire(worker.start_request(Settings(bundled=False)))
+    refusal = worker.from_wire(worker.Worker().serve(worker.to_wire([*request[:-1], "streamd 0.0.1"])))
     assert "the daemon has streamd 0.0.1" in refusal
 
 

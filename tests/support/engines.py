@@ -57,7 +57,8 @@ def analyse(engine, pieces=(), together=1):
     for start in range(0, len(pieces), together):
         receive(engine, pieces[start : start + together])
         engine.work()
-    while engine.work():
+        engine.settle()
+    while engine.work() or engine.settle():
         pass
     return [entry.event for entry in engine.journal.read(0, 10_000).entries]
 

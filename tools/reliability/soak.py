@@ -116,7 +116,7 @@ def run(path, days):
             now = EPOCH + (step + 1) * STEP * CRYSTAL
             for chunk in ward.chunks(step):
                 engine.inbox.put(chunk, now)
-            while engine.work():
+            while engine.work() or engine.settle():
                 pass
             engine.tick(now)
             page = engine.journal.read(position, limit=1000)
