@@ -14,6 +14,7 @@ WINDOW = 400
 # Of the 25 radii, those that nearly always have a set large enough, and at which the curve is still short of 1.
 _TELLING_RADII = slice(8, 19, 2)
 SUMMARY_SIZE = 6
+SUMMARY_NAMES = tuple(f"dvv_{radius}" for radius in range(25)[_TELLING_RADII])
 
 
 class DvvFeatures(Extractor):

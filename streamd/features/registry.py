@@ -22,6 +22,8 @@ _EXTRACTORS = {
     "rhythm/2": "heart.rhythm:RhythmFeatures",
     "rhythm-rr": "heart.intervals:IntervalFeatures",
     "sleep-eeg": "eeg.sleep:EegSleepFeatures",
+    "sleep-eeg/2": "eeg.sleep:EegSleepFeatures2",
+    "stage-eeg": "eeg.stage:EegStageFeatures",
     "sleep-heart": "heart.sleep:HeartSleepFeatures",
     "sleep-heart/2": "heart.epochs:HeartEpochFeatures",
     "sleep-resp": "respiration.sleep:RespSleepFeatures",

@@ -84,5 +84,10 @@ class Model:
         return self._classifier.probabilities(vectors)
 
     @cached_property
+    def lacks(self) -> str | None:
+        """Why it cannot run in this installation, and what to do about it."""
+        return self._classifier.lacks()
+
+    @cached_property
     def _classifier(self) -> Classifier:
         return build_classifier(self.classifier)

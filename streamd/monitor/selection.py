@@ -75,6 +75,8 @@ class AnalyzerSelector:
         self._kinds = [kind for kind in wanted if kind.analyzer and kind.task in tasks]
         for kind in self._kinds:  # Now, since a Monitor does no I/O once it is built.
             _analyzer_class(kind.name)
+        for model in self.models:
+            _ = model.lacks
 
     def declared_types(self, stream: Stream, width: int) -> tuple[str | None, ...]:
         """With `blind`, only the types that cannot be identified are taken from the stream's description."""
@@ -83,6 +85,7 @@ class AnalyzerSelector:
 
     def specs(self, rate: float | None, channels: Sequence[ChannelView]) -> Iterator[AnalyzerSpec]:
         """In the order in which they run when they fall due together."""
+        without_sleep: set[int] = set()
         for kind in self._kinds:
             if kind.task is None:
                 yield from _plain_specs(_analyzer_class(kind.name), channels)
@@ -91,11 +94,14 @@ class AnalyzerSelector:
             for model in models:
                 if kind.task == "cluster":
                     yield from _cluster_spec(model, rate, channels)
-                else:
-                    columns = self._columns(kind, model, models, channels)
-                    yield from (
-                        _model_spec(kind.name, model, column, channels[column].type, rate) for column in columns
-                    )
+                    continue
+                for column in self._columns(kind, model, models, channels):
+                    spec = _model_spec(kind.name, model, column, channels[column].type, rate)
+                    if spec.refusal and kind.fused:
+                        if column in without_sleep:  # The notice about its mode will do for its stage.
+                            continue
+                        without_sleep.add(column)
+                    yield spec
         for analyzer in self._own:
             yield from _plain_specs(analyzer, channels)
 
@@ -209,6 +215,8 @@ def _plain_specs(analyzer: type[Analyzer], channels: Sequence[ChannelView]) -> I
 def _model_spec(kind: str, model: Model, column: int, signal_type: str | None, rate: float | None) -> AnalyzerSpec:
     if rate is not None and _is_waveform(signal_type) and rate < model.min_rate:
         return AnalyzerSpec(kind, column, model, None, _too_slow(model, rate))
+    if model.lacks:
+        return AnalyzerSpec(kind, column, model, None, ("missing_extra", model.lacks))
     chosen_for = signal_type if model.signal_types else None
     return AnalyzerSpec(kind, column, model, partial(model_analyzer, model), signal_type=chosen_for)
 

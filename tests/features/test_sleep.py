@@ -6,11 +6,14 @@ from streamd.demo import sleepers
 from streamd.errors import ModelError
 from streamd.features.base import ComponentSpec, InputSpec
 from streamd.features.registry import build_extractor
+from streamd.models.catalogue import find_model
 from streamd.state import pack
 
 # The extractor, its model's rate, a stream's rate, and a signal for it.
 CASES = {
     "eeg": ("sleep-eeg", 100.0, 128.0, sleepers.eeg),
+    "eeg 2": ("sleep-eeg/2", 100.0, 128.0, sleepers.eeg),
+    "stages": ("stage-eeg", 100.0, 128.0, sleepers.eeg),
     "resp": ("sleep-resp", 4.0, 25.0, sleepers.respiration),
     "slow resp": ("sleep-resp", 4.0, 1.0, sleepers.respiration),
     "dvv": ("dvv", 100.0, 128.0, sleepers.eeg),
@@ -20,7 +23,8 @@ every_extractor = pytest.mark.parametrize("case", CASES)
 
 def extractor(case):
     name, model_rate, rate, _ = CASES[case]
-    return build_extractor(ComponentSpec(name), InputSpec(rate, model_rate, 30.0))
+    part = find_model(name).features if name == "stage-eeg" else ComponentSpec(name)
+    return build_extractor(part, InputSpec(rate, model_rate, 30.0))
 
 
 def epochs(case, count=6):
@@ -66,7 +70,7 @@ def test_there_is_nothing_to_judge_at_first_after_a_gap_or_in_a_flat_line(case):
     assert np.isnan(vectors(features, [np.zeros_like(epoch) for epoch in epochs(case, 2)])).all()
 
 
-@pytest.mark.parametrize(("case", "longest_memory"), [("eeg", 480), ("slow resp", 120)])
+@pytest.mark.parametrize(("case", "longest_memory"), [("eeg", 480), ("stages", 720), ("slow resp", 120)])
 def test_the_state_stops_growing(case, longest_memory):
     features, signal = extractor(case), epochs(case, 1)
     vectors(features, signal * longest_memory)

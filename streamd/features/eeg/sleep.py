@@ -3,6 +3,7 @@
 Every feature is a ratio of powers or a DVV value, so gain, offset and polarity drop out.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -28,7 +29,6 @@ _MAY_BE_LINE = _HERTZ >= 17.0
 
 # The bands end below mains hum and its usual aliases, and below most recorders' own low-pass filters.
 _EDGES = (0.5, 2, 4, 6, 8, 10, 12, 14, 16, 20, 25, 30)
-_BANDS = len(_EDGES) - 1
 _BASELINE_EPOCHS = 480
 
 
@@ -61,7 +61,34 @@ _LEVELS = np.array([*(_bands(*band) for band in pairwise((0.5, 4, 8, 12, 16, 20,
 
 BASELINE_SIZE = 2 * len(_LEVELS)
 """The last features compare the epoch with the past four hours. The others depend on it alone."""
-_SIZE = dvv.SUMMARY_SIZE + 3 * _BANDS + 11 + BASELINE_SIZE
+
+_EPOCH_NAMES = (
+    *dvv.SUMMARY_NAMES,
+    *(f"{aspect}_{low:g}_{high:g}hz" for aspect in ("power", "swell", "dip") for low, high in pairwise(_EDGES)),
+    *("alpha_peak", "spindle_power", "spindle_burst"),
+    *(f"{band}_over_slow_p{rank}" for rank in (15, 35, 50, 85) for band in ("alpha", "muscle")),
+)
+_BASELINE_NAMES = tuple(
+    f"{level}_{place}"
+    for place in ("above_least", "below_most")
+    for level in ("delta", "theta", "alpha", "sigma", "beta", "muscle", "muscle_over_theta")
+)
+
+# Version 2 follows the wearer's own alpha rhythm, wherever from 7.5 to 13 Hz it lies.
+_PEAK_HERTZ = np.arange(7.5, 13.5, 0.5)
+_PEAK_POWERS = np.array([_bins(hertz - 0.5, hertz + 1) for hertz in _PEAK_HERTZ])
+_THETA, _LOW_BETA = _bins(3.5, 6.5), _bins(15.5, 20)
+# The aperiodic background at each peak: a straight line, in logarithms, from theta to low beta.
+_ALONG = np.log(_PEAK_HERTZ / 4.75) / np.log(17.5 / 4.75)
+_PROMINENCES = _PEAK_POWERS - np.outer(1 - _ALONG, _THETA) - np.outer(_ALONG, _LOW_BETA)
+_COURSES = np.column_stack((_bins(0, 1), _bins(1, 3.5), _THETA, _LOW_BETA, _bins(24, 30)))
+_RHYTHM_NAMES = (
+    *("rhythm_prominence", "rhythm_hertz", "rhythm_swell", "rhythm_dip"),
+    *(f"rhythm_over_{band}_p{rank}" for rank in (20, 50, 80) for band in ("delta", "theta")),
+    *(f"beta_over_{band}_p{rank}" for rank in (20, 50, 80) for band in ("delta", "theta")),
+    *("drift_over_delta", "delta_with_muscle", "delta_with_theta", "rhythm_with_beta", "rhythm_with_delta"),
+    *("slow_wave_skew", "slow_wave_kurtosis"),
+)
 
 
 class EegSleepFeatures(Extractor):
@@ -86,7 +113,7 @@ class EegSleepFeatures(Extractor):
 
     def vector(self) -> Floats:
         if not self._slow_waves.full or not 0 < (scale := self._epoch.values.std()) < np.inf:
-            return np.full(_SIZE, np.nan)
+            return np.full(len(self.feature_names()), np.nan)
         spectra = _without_lines(_spectra(self._epoch.values / scale))
         bands = np.log(spectra @ _BAND_POWERS)
         low, usual, high = _quantiles(bands, 0.15, 0.5, 0.9)
@@ -100,19 +127,66 @@ class EegSleepFeatures(Extractor):
                 np.minimum(usual - low, 3.0),
                 (alpha_peak, strongest_spindles, strongest_spindles - spindles),
                 _quantiles(bands @ _WAKING_RATIOS, 0.15, 0.35, 0.5, 0.85).ravel(),
+                self._later_features(spectra, bands),
                 self._against_baseline(_LEVELS @ (usual + 2 * np.log(scale))),
             )
         )
 
+    def feature_names(self) -> Sequence[str]:
+        return *_EPOCH_NAMES, *_BASELINE_NAMES
+
     def interrupt(self) -> None:
         for part in (self._resampler, self._drift_filter, self._fast_filter, self._epoch, self._slow_waves):
             part.reset()
+
+    def _later_features(self, spectra: Floats, bands: Floats) -> Floats:
+        """What a later version adds."""
+        return np.empty(0)
 
     def _against_baseline(self, levels: Floats) -> Floats:
         """How far each rhythm is above its usual least, and below its usual most."""
         self._past_levels.push(levels[None])
         least, most = _quantiles(self._past_levels.values, 0.1, 0.9)
         return np.asarray(np.clip(np.concatenate((levels - least, most - levels)), -1.0, 3.0))
+
+
+class EegSleepFeatures2(EegSleepFeatures):
+    """Version 2 adds what tells relaxed wake from sleep where there is little muscle.
+
+    Waking alpha is steady, where spindles come in bursts. Blinks and electrode drift are lopsided or very slow, where
+    the slow waves of sleep are neither.
+    """
+
+    def feature_names(self) -> Sequence[str]:
+        return *_EPOCH_NAMES, *_RHYTHM_NAMES, *_BASELINE_NAMES
+
+    def _later_features(self, spectra: Floats, bands: Floats) -> Floats:
+        prominences = _PROMINENCES @ np.log(_quantiles(spectra, 0.5)[0])
+        peak = prominences.argmax()
+        drift, delta, theta, beta, muscle = np.log(spectra @ _COURSES).T
+        rhythm = np.log(spectra @ _PEAK_POWERS[peak])
+        courses = np.array((rhythm - delta, rhythm - theta, beta - delta, beta - theta, rhythm, drift - delta))
+        low, usual, high = ranked = _quantiles(courses.T, 0.2, 0.5, 0.8)
+        swings = np.array((delta, theta, rhythm, beta, muscle))
+        swings -= swings.mean(axis=1, keepdims=True)
+        swings /= np.sqrt((swings * swings).sum(axis=1, keepdims=True)) + 1e-9
+        # The rise over 0.12 s, so that drift counts for little.
+        rises = self._slow_waves.values[12::4] - self._slow_waves.values[:-12:4]
+        squares = rises * rises + 1e-300
+        power = squares.mean()
+        return np.concatenate(
+            (
+                (prominences[peak], _PEAK_HERTZ[peak], high[4] - usual[4], usual[4] - low[4]),
+                ranked[:, :2].ravel(),
+                ranked[:, 2:4].ravel(),
+                usual[5:],
+                (swings @ swings.T)[(0, 0, 2, 2), (4, 1, 3, 0)],
+                (
+                    np.log1p(abs(squares / power @ rises) / np.sqrt(power) / len(rises)),
+                    np.log(np.mean((squares / power) ** 2)),
+                ),
+            )
+        )
 
 
 def _spectra(epoch: Floats) -> Floats:

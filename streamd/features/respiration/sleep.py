@@ -3,6 +3,8 @@
 Depth enters only as a ratio to the wearer's own recent depth, so gain, offset and polarity drop out.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from streamd.features import dvv
@@ -28,7 +30,18 @@ _REGULARITY = slice(1, 5)
 _BASELINE_EPOCHS = 120
 _TREND_EPOCHS = 20
 
-_SIZE = dvv.SUMMARY_SIZE + 9 * len(_SPANS) + 10
+_DESCRIBED = (
+    *("pace", "peak_share", "sway", "depth_spread", "depth_change"),
+    *("spectral_entropy", "pace_spread", "deepest_breath", "shallow_breaths"),
+)
+_NAMES = (
+    *dvv.SUMMARY_NAMES,
+    *(f"{name}_{span}s" for span in _SPANS for name in _DESCRIBED),
+    *(f"depth_{span}s_over_{_SPANS[-1]}s" for span in _SPANS[:-1]),
+    *(f"{name}_{span}s_from_usual" for span in (_SPANS[0], _SPANS[-1]) for name in ("pace", "depth")),
+    *(f"{name}_10min" for name in _DESCRIBED[_REGULARITY]),
+)
+_SIZE = len(_NAMES)
 
 
 class RespSleepFeatures(Extractor):
@@ -74,6 +87,9 @@ class RespSleepFeatures(Extractor):
                 past[-_TREND_EPOCHS:, _REGULARITY].mean(axis=0),
             )
         )
+
+    def feature_names(self) -> Sequence[str]:
+        return _NAMES
 
     def interrupt(self) -> None:
         for part in (self._slowing, self._drift_filter, self._breaths, self._hastening, self._fast_filter, self._wave):

@@ -20,6 +20,10 @@ class Classifier(ABC):
     def probabilities(self, vectors: Floats) -> Floats:
         """[n, features] to [n, labels]."""
 
+    def lacks(self) -> str | None:
+        """For one that needs an optional package: what is missing, and how to install it."""
+        return None
+
 
 def checked_vectors(vectors: Floats, width: int) -> Floats:
     if vectors.ndim != 2 or vectors.shape[1] != width:

@@ -16,6 +16,7 @@ _CLASSIFIERS = {
     "projected": "projected:ProjectedBlend",
     "votes": "votes:Votes",
     "topics": "plsa:PlsaClusters",
+    "yasa": "yasa:YasaTrees",
 }
 
 
