@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
+from scipy.ndimage import map_coordinates
 
 from streamd.features.base import ComponentSpec
 from streamd.features.eeg import sleep as sleep_eeg
 from streamd.methods.kernels import Floats
+from streamd.monitor.pipeline import EPOCH
 from streamd.signals import Chunk
 from streamd.training.data.feature_table import FeatureTable
 from streamd.training.fitting.classifiers import blend, fit_network, fit_trees
@@ -69,6 +71,9 @@ class _OtherRecorder:
         self._low_pass_order = random.choice((2, 4))
         self._eye_power = random.uniform(2, 10) if random.random() < 0.4 else 0.0
         self._noise_power = 10 ** random.uniform(-2.6, -1.3) if random.random() < 0.6 else 0.0
+        self._drift_power = 10 ** random.uniform(0, 1.7) if random.random() < 0.3 else 0.0
+        self._spindle_power = np.exp(random.normal(0, 0.4))
+        self._pace = np.exp(random.uniform(-0.08, 0.13))
         self._levels: tuple[float, float] | None = None
 
     def record(self, samples: Floats, rate: float) -> Floats:
@@ -78,6 +83,7 @@ class _OtherRecorder:
         margin = round(_PADDING_SECONDS * rate)
         length = next_fast_len(len(samples) + 2 * margin, real=True)
         centred = np.where(known, samples - samples[known].mean(), 0.0)
+        centred = self._repaced(centred, round(EPOCH * rate))
         hertz = np.maximum(rfftfreq(length, 1 / rate), 1e-6)
         padded = np.pad(centred, (margin, length - len(samples) - margin), "reflect")
         spectrum = np.asarray(rfft(padded) * self._site(hertz), np.complex128)
@@ -90,17 +96,28 @@ class _OtherRecorder:
         slow, middle = self._levels
         if self._eye_power:
             spectrum += self._eye_movements(length, rate) * np.sqrt(self._eye_power * slow / (1 + (hertz / 1.2) ** 3.5))
+        if self._drift_power:
+            spectrum += rfft(self._random.standard_normal(length)) * np.sqrt(
+                self._drift_power * slow / (1 + (hertz / 0.5) ** 3)
+            )
         if self._noise_power:
             spectrum += rfft(self._random.normal(0, np.sqrt(self._noise_power * middle), length))
         recorded = irfft(spectrum * self._amplifier(hertz), length)[margin : margin + len(samples)]
         return np.where(known, recorded, np.nan)
+
+    def _repaced(self, samples: Floats, epoch: int) -> Floats:
+        """Each epoch played a little faster or slower about its middle, since people's rhythms differ in frequency."""
+        places = np.arange(len(samples))
+        middles = places // epoch * epoch + epoch / 2
+        return np.asarray(map_coordinates(samples, [middles + self._pace * (places - middles)], mode="mirror"))
 
     def _site(self, hertz: Floats) -> Floats:
         height = np.log(np.clip(hertz, _LOWEST_HERTZ, _HIGHEST_HERTZ) / _LOWEST_HERTZ)
         angle = np.pi * height / np.log(_HIGHEST_HERTZ / _LOWEST_HERTZ)
         colour = self._tilt * height + sum(size * np.cos(n * angle) for n, size in enumerate(self._ripples, start=2))
         shelf = (self._slow_wave_power + (hertz / 3) ** 2) / (1 + (hertz / 3) ** 2)
-        return np.asarray(np.sqrt(shelf * np.exp(colour)))
+        spindles = self._spindle_power ** np.exp(-(((hertz - 12.5) / 2.5) ** 2))
+        return np.asarray(np.sqrt(shelf * spindles * np.exp(colour)))
 
     def _amplifier(self, hertz: Floats) -> Floats:
         losses = (1 + (self._high_pass / hertz) ** 4) * (1 + (hertz / self._low_pass) ** (2 * self._low_pass_order))
