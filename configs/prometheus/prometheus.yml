@@ -5,6 +5,7 @@ global:
 
 rule_files:
   - alerts.yml
+  # - episodes.yml
 
 scrape_configs:
   # The alerts and the Grafana dashboard rely on this name.
@@ -14,3 +15,9 @@ scrape_configs:
     # Where streamd has an http.token_file:
     # authorization:
     #   credentials_file: /etc/prometheus/streamd-token
+
+# For Alertmanager:
+# alerting:
+#   alertmanagers:
+#     - static_configs:
+#         - targets: ["127.0.0.1:9093"]

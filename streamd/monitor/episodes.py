@@ -17,12 +17,13 @@ class Hysteresis(NamedTuple):
     release: float
 
 
-# Set beforehand, and fitted to nothing. Five minutes of sleep or wake is more than a doze or a turn in bed. A minute
-# of AF is twice the 30 s that define it, and lets one of two minutes be told while it lasts. Apnoea is judged by the
-# minute, and comes in runs with normal minutes among them.
+# Five minutes of sleep or wake is more than a doze or a turn in bed. Apnoea is judged by the minute, and comes in runs
+# with normal minutes among them. Those two are fitted to nothing. For AF, on half of the records that
+# tools/accuracy/episodes.py reads, 80 s was the longest onset that lost no episode of two minutes, and a release of
+# 120 s gave half the false episodes that 60 s did in people with AF.
 HYSTERESES = {
     "mode": Hysteresis("sleep", onset=300, release=300),
-    "class": Hysteresis("af", onset=60, release=60),
+    "class": Hysteresis("af", onset=80, release=120),
     "apnoea": Hysteresis("apnoea", onset=180, release=300),
 }
 PATIENCE = 300.0

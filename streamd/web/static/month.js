@@ -87,6 +87,23 @@ export function actogram({ month, nights, episodes, modes, chosen, link, now }) 
   ];
 }
 
+/** A month's trend, with its points pooled for each day. Each of them weighs the same. */
+export function byDay(month, trend) {
+  const days = new Map();
+  for (const point of trend.points) {
+    const day = monthOf(point.time) === month ? dateOf(point.time).getDate() : 1;
+    days.set(day, [...(days.get(day) ?? []), point]);
+  }
+  const points = [...days].map(([day, own]) => ({
+    time: timeIn(month, day, 0),
+    mean: own.reduce((sum, point) => sum + point.mean, 0) / own.length,
+    min: Math.min(...own.map((point) => point.min)),
+    max: Math.max(...own.map((point) => point.max)),
+  }));
+  // A second short of a day, so that a point ends on its own date.
+  return { ...trend, points, step: 86399 };
+}
+
 /** As [name, text]. Naps are left out of the averages. */
 export function monthFigures(month, nights, episodes, now) {
   const full = nights.filter((night) => !night.nap);

@@ -5,7 +5,7 @@ import { clockSpan, dateSpan, hourAndMinute, isoTime, monthName, monthOf, timeZo
 import { download, episodeRows, epochRows, nightRows, trendRows } from "./csv.js";
 import { daemon } from "./daemon.js";
 import { fill, h, setText } from "./dom.js";
-import { actogram, monthFigures } from "./month.js";
+import { actogram, byDay, monthFigures } from "./month.js";
 import { NightPlots, TREND_KINDS } from "./night.js";
 import { duration, sleepFigures, wording } from "./words.js";
 
@@ -149,7 +149,8 @@ export function openNights(root, signal, name) {
     const empty = !nights.length && !episodes.length && !measured;
     [part(".absent").hidden, part(".past").hidden, part(".month-trends").hidden] = [!empty, empty, !measured];
     setText(part(".month-trends h2"), `Vital signs in ${monthName(month)}`);
-    monthPlots.show((vitals = { start: month, end: monthOf(month, 1), trends: monthTrends }));
+    vitals = { start: month, end: monthOf(month, 1), trends: monthTrends };
+    monthPlots.show({ ...vitals, trends: monthTrends.map((trend) => byDay(month, trend)) });
     part("button[value=nights]").disabled = !nights.length;
     part("button[value=episodes]").disabled = !episodes.length;
     showMonth(month, modes, start);
