@@ -21,6 +21,8 @@ _MIN_RATES = {"ecg": 40.0, "pulse": 10.0, "resp": MIN_RATE}
 _MIN_HRV_RATES = {"ecg": 60.0, "pulse": 20.0}
 # Of the five minutes. Chosen by eye: below it, what is left out outweighs what is measured.
 _LEAST_NORMAL_SHARE = 0.7
+# The likeness of a pulse that is well enough timed for HRV. Noise that leaves less raises RMSSD by about half.
+_CLEAR_PULSE = 0.975
 
 
 class VitalAnalyzer(Analyzer):
@@ -101,6 +103,8 @@ class HrvAnalyzer(VitalAnalyzer):
         beats = self._beats.recent(self.window)
         if self._context.offset - self._last_af < self.window or hrv.is_fibrillating(beats.intervals, beats.trust):
             return self._measured(math.nan, "af")
+        if self._beats.signal_type == "pulse" and 2 * (beats.likeness >= _CLEAR_PULSE).sum() <= len(beats.times):
+            return self._measured(math.nan, "unclear_beats")
         normal, needed = hrv.normal_intervals(beats), _LEAST_NORMAL_SHARE * self.window
         if beats.intervals[normal].sum() < needed:
             clear = np.nansum(beats.intervals[beats.trust >= TRUSTED]) > 0.9 * self.window

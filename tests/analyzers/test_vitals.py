@@ -120,6 +120,20 @@ def test_a_runners_steps_are_not_taken_for_the_pulse(height, harmonic):
     assert not (np.abs(found - 60 / 0.85) > 10).any()
 
 
+@pytest.mark.parametrize("height", [1, 3])
+def test_a_swinging_arm_gives_no_vital_sign_of_its_own(height):
+    x = pulse_of(sinus_beats(300, interval=0.42), 300, RATE)
+    phase = 2 * np.pi * 1.4 * np.arange(len(x)) / RATE
+    swing = np.sin(phase) + 0.5 * np.sin(2 * phase) + 0.2 * np.sin(3 * phase)
+    events = bare_monitor().push(Chunk(stream("pulse"), x + height * x.std() * swing / swing.std()))
+    assert {event.value for event in events if event.kind in VITALS} == {"unknown"}
+
+
+def test_the_edges_of_quick_breaths_are_no_slow_heart():
+    flow = np.tanh(4 * np.sin(2 * np.pi * np.arange(120 * RATE) / RATE / 3.6))
+    assert set(reasons(HeartRateAnalyzer, "ecg", flow)) == {"unclear_beats"}
+
+
 def test_a_stream_that_is_too_slow_says_so():
     x = np.sin(np.arange(1500))
     for analyzer in (HeartRateAnalyzer, HrvAnalyzer, BreathingRateAnalyzer):
@@ -199,3 +213,15 @@ def test_breaths_are_counted_with_their_peaks_cut_off_but_not_while_stuck():
     x[70 * 25 : 80 * 25] = 0.7
     found = details(BreathingRateAnalyzer, "resp", x, 25)
     assert [detail.get("reason") or round(detail["number"]) for detail in found] == [15, 15, "clipped", 15, 15]
+
+
+def test_slow_noise_is_seldom_counted_as_breaths():
+    found = numbers(BreathingRateAnalyzer, "resp", np.random.default_rng(0).normal(size=3000), 1)
+    assert np.isfinite(found).mean() < 0.05
+
+
+def test_one_modulation_alone_gives_no_breathing_rate():
+    noise = np.random.default_rng(0).normal(0, 0.01, 180 * RATE)
+    baseline = 0.1 * np.sin(1.5 * np.arange(len(noise)) / RATE)
+    for x in (ecg_of(sinus_beats(180), 180, RATE), ecg_of(np.arange(0.5, 180, 0.83), 180, RATE) + baseline):
+        assert set(reasons(BreathingRateAnalyzer, "ecg", x + noise)) == {"no_agreement"}

@@ -88,7 +88,7 @@ def test_tall_t_waves_are_no_beats(delay, width, height):
     assert np.mean(found.trust >= TRUSTED) > 0.9
 
 
-@pytest.mark.parametrize("record", ["f1o01", "f1o02", "f1o04", "f1o05"])
+@pytest.mark.parametrize("record", [f"f1o0{number}" for number in range(1, 6)])
 def test_tall_t_waves_add_no_beats_to_real_ecgs(data, record):
     x = np.nan_to_num(wfdb.rdrecord(str(data / "recordings" / record), sampto=75_000).p_signal[:, 1])
     plain = beats_of(x, "ecg", 250)

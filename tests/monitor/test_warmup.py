@@ -6,6 +6,7 @@ from pathlib import Path
 AFTER_WARMING_UP = """
 import numpy as np
 from numba.core.event import install_recorder
+from support.hearts import ecg_of, pulse_of, sinus_beats
 from support.monitoring import ecg, wave
 from streamd import Chunk, Monitor, Settings, Stream
 from streamd.demo import sleepers
@@ -19,6 +20,8 @@ with install_recorder("numba:compiler_lock") as compilations:
     events = monitor.push(Chunk(Stream("bed1", "body", 360), body))
     events += monitor.push(Chunk(Stream("bed1", "head", 100), sleepers.eeg(100, 100, 60)))
     events += monitor.push(Chunk(Stream("bed1", "belt", 2), sleepers.respiration(400, 2, 60)))
+    events += monitor.push(Chunk(Stream("bed1", "finger", 64, ["pulse"]), pulse_of(sinus_beats(310), 310, 64)))
+    events += monitor.push(Chunk(Stream("bed1", "slow", 64, ["ecg"]), ecg_of(sinus_beats(310, 0, 1.5), 310, 64)))
     events += monitor.push(Chunk(Stream("bed1", "strap", None, ["rr"]), 850 + 40 * wave(400, 1)))
 print(len(compilations.buffer), *{event.kind for event in events})
 """

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamd.features.heart.beat_source import LONGEST_INTERVAL, TRUSTED, BeatSource
+from streamd.features.heart.motion import is_motion
 from streamd.methods.beats import RATE
 from streamd.methods.kernels import Floats, kernel, sorted_median
 
@@ -20,8 +21,8 @@ _SLOWEST, _STEP, _STEPS = 5.0, 0.5, 81
 _PEAK_WIDTH = 3.0
 _FEWEST_BEATS, _LEAST_SECONDS = 15, 20.0
 _AMPLITUDE, _INTERVAL, _BASELINE, _MODULATIONS = range(4)
-# A modulation this small may come from where the samples happen to fall: in amplitudes, seconds and amplitudes.
-_RESOLUTIONS = (0.004, 0.001, 0.0002)
+# A modulation this small may be an echo of another, or of where the samples fall: in amplitudes, s and amplitudes.
+_RESOLUTIONS = (0.004, 0.001, 0.0008)
 # As shares of a modulation's variance at the rate: that of the second strongest, and the sum of all three.
 _LEAST_SECOND, _LEAST_SUM = 0.15, 0.65
 # Of that sum, at any other rate.
@@ -36,7 +37,8 @@ def modulation_rate(source: BeatSource) -> float:
         return math.nan
     times = beats.times[normal]
     series = np.array((beats.amplitudes[normal], beats.intervals[normal], source.places(times)))
-    return _agreed_rate(times, series, source.signal, usual)
+    rate = _agreed_rate(times, series, source.signal, usual)
+    return math.nan if source.signal_type == "pulse" and not math.isnan(rate) and is_motion(source, usual) else rate
 
 
 @kernel
@@ -60,8 +62,9 @@ def _agreed_rate(times: Floats, series: Floats, signal: Floats, usual: float) ->
     size = sorted_median(series[_AMPLITUDE].copy())
     for beat in range(len(times)):
         series[_AMPLITUDE, beat] /= size
-        # The mean over one whole beat holds none of the beat's own shape.
-        series[_BASELINE, beat] = _mean_before(signal, series[_BASELINE, beat] + 0.25 * RATE, usual * RATE) / size
+        # The mean over this beat's own interval holds none of the beat's shape, and so no echo of the intervals.
+        end, length = series[_BASELINE, beat] + 0.25 * RATE, series[_INTERVAL, beat] * RATE
+        series[_BASELINE, beat] = _mean_before(signal, end, length) / size
     # Beats cannot show a breath that is shorter than two of them.
     shares = np.zeros((_MODULATIONS, min(_STEPS, int((30.0 / usual - _SLOWEST) / _STEP) + 1)))
     total = np.zeros(shares.shape[1])

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from streamd.features.heart.beat_source import LONGEST_INTERVAL, TRUSTED, BeatSource
-from streamd.methods.beats import RATE
+from streamd.features.heart.motion import is_motion
 from streamd.methods.kernels import Floats, kernel, sorted_median
 
 # The mean trust of a window in which any intervals are believed, and of one in which only steady ones are.
@@ -18,7 +18,8 @@ _LEAST_TRUST = {"ecg": 0.6, "pulse": 0.3, "rr": 0.5}
 # Of the trusted pulses of a window; and of the beats that merely keep the earlier pace.
 _LEAST_PULSE_LIKENESS, _LEAST_PACED_LIKENESS = 0.88, 0.8
 _PACE_SECONDS = 40.0
-_SLOWEST_STEPS = 120.0
+# The edges of quick breaths can pass for slow beats. Their sharpness is about 0.3, and a QRS complex's 0.6 to 1.4.
+_SHORTEST_BREATH, _BLUNTEST_QRS = 1.2, 0.45
 
 
 def heart_rate(source: BeatSource, seconds: float) -> float:
@@ -28,11 +29,12 @@ def heart_rate(source: BeatSource, seconds: float) -> float:
     is_pulse, columns = signal_type == "pulse", (beats.intervals, beats.trust, beats.likeness, first, seconds)
     interval, trust, likeness, steady = _trusted_interval(*columns, signal_type != "ecg")
     if trust < (_LEAST_TRUST[signal_type] if steady else _CLEAN) or (is_pulse and likeness < _LEAST_PULSE_LIKENESS):
-        interval, steady = _paced_interval(*columns), True
-    rate = 60.0 / interval
-    if is_pulse and steady and rate > _SLOWEST_STEPS and _hides_pulse(source.signal[-round(seconds * RATE) :], rate):
+        interval = _paced_interval(*columns)
+    if math.isnan(interval) or (is_pulse and is_motion(source, interval)):
         return math.nan
-    return rate
+    if signal_type == "ecg" and _are_breaths(source.signal, source.places(beats.times[first:]), interval):
+        return math.nan
+    return 60.0 / interval
 
 
 @kernel
@@ -79,11 +81,14 @@ def _paced_interval(intervals: Floats, trust: Floats, likeness: Floats, first: i
     return span / count if span >= 0.4 * seconds else np.nan
 
 
-def _hides_pulse(wave: Floats, rate: float) -> bool:
-    """Whether a fast, steady wave has a slower rhythm under it, as a runner's steps have the pulse."""
-    spectrum = np.abs(np.fft.rfft(np.diff(wave) * np.hanning(len(wave) - 1), 2 * len(wave)))
-    hertz = np.fft.rfftfreq(2 * len(wave), 1 / RATE)
-    # Breathing lies below this band, and its sidebands above.
-    line = spectrum[(hertz > 0.75) & (hertz < rate / 60 - 0.5)].max()
-    floor = np.median(spectrum[(hertz > 0.75) & (hertz < rate / 60 - 0.25)])
-    return bool(line > max(0.03 * spectrum.max(), 3.0 * floor) or line > 0.25 * spectrum.max())
+@kernel
+def _are_breaths(signal: Floats, places: Floats, interval: float) -> bool:
+    """Whether slow beats are too blunt for an ECG. Sharpness is the curvature around them over the slope there."""
+    if interval < _SHORTEST_BREATH:
+        return False
+    slopes = curvatures = 0.0
+    for place in places:
+        for k in range(max(1, int(place) - 10), min(len(signal) - 1, int(place) + 10)):
+            slopes += (signal[k] - signal[k - 1]) ** 2
+            curvatures += (signal[k + 1] - 2.0 * signal[k] + signal[k - 1]) ** 2
+    return math.sqrt(curvatures / slopes) < _BLUNTEST_QRS
