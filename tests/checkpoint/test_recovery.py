@@ -3,6 +3,7 @@ from support.engines import Engines, analyse, receive, ward
 from support.monitoring import ECG_RATE, START, of_kind
 from support.waiting import wait_until
 
+from streamd import Settings
 from streamd.checkpoint import scheduler as rounds
 from streamd.checkpoint.frames import frame, read_frames
 from streamd.checkpoint.state_folder import StateFolder
@@ -47,6 +48,28 @@ def test_a_step_that_was_logged_but_not_journalled_is_journalled_once(start, uni
     first.journal.append = lambda events: None
     analyse(first, PIECES[10:40])
     assert analyse(start(after=first), PIECES[40:]) == uninterrupted
+
+
+def test_a_kind_that_is_new_since_the_crash_is_made_up_for_once_and_the_rest_is_not_repeated(start, monkeypatch):
+    first = start()
+    analyse(first, PIECES[:5])
+    first.checkpoint()
+    before = analyse(first, PIECES[5:50])
+    more = Settings(bundled=False, emit=["features", "trend"])
+    with monkeypatch.context() as patch:
+        patch.setattr(Engine, "checkpoint", lambda _: None)  # So the next start replays the same steps.
+        second = start(after=first, analysis=more)
+    events = analyse(second)
+    assert events[: len(before)] == before and {event.kind for event in events[len(before) :]} == {"trend"}
+    assert analyse(start(after=second, analysis=more)) == events
+
+
+def test_events_that_were_pruned_are_not_taken_for_new_ones(start):
+    first = start()
+    analyse(first, PIECES[:30])
+    first.journal.prune(days=1e-12, most_bytes=1 << 30)
+    kept = analyse(first, PIECES[30:])
+    assert analyse(start(after=first)) == kept
 
 
 def test_a_backlog_that_was_still_waiting_is_not_lost(start, uninterrupted):

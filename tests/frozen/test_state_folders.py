@@ -41,7 +41,7 @@ def go_on(name, folder, **analysis):
         events = [Event.from_json(json.dumps(event)) for event in daemon.events()]
     assert events[: len(journalled)] == journalled
     assert len({event.id for event in events}) == len(events)
-    decided = [(e.stream, e.channel, e.kind, e.offset) for e in events if e.kind in ("mode", "class") and e.stream]
+    decided = [(e.stream, e.channel, e.kind, e.offset) for e in events if e.valid_until]
     assert len(set(decided)) == len(decided)
     return events[len(journalled) :]
 
@@ -91,3 +91,6 @@ def test_with_todays_bundled_models_the_streams_go_on_without_a_break(name, tmp_
     assert_only_changed_analysers_start_afresh(name, found)
     assert not [message for message in complaints(caplog) if "has a new model" not in message]
     assert {e.value for e in found if (e.device, e.kind) == ("ecg", "signal_type")} == {"ecg"}
+    # The snapshot is from 125 s. A new kind begins there, though the journal had the old ones up to the crash.
+    rates = [e.offset for e in found if (e.device, e.kind) == ("ecg", "heart_rate")]
+    assert rates[0] <= 140 and rates == list(range(round(rates[0]), END + 1, 10))

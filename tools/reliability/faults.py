@@ -1,8 +1,9 @@
 """Kills the daemon and the broker at random moments under load, then checks what was promised.
 
-    .ci/isolated python tools/reliability/faults.py [--kills 50] [--streams 8] [--workers 0] [--seed 0]
+    .ci/isolated python tools/reliability/faults.py [--kills 200] [--streams 4] [--workers 0] [--seed 0]
 
 Needs mosquitto and the development dependencies. Everything runs on loopback, in a temporary folder.
+Snapshots, packing and history's writes come far more often than usual, so that kills land in them.
 """
 
 import argparse
@@ -21,41 +22,67 @@ from pathlib import Path
 import msgpack
 import numpy as np
 import paho.mqtt.client as paho
-import sleepecg
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 
+from forking import ForkedDaemon, ForkServer
 from support.brokers import Mosquitto
-from support.daemons import DaemonProcess
+from support.hearts import fibrillating_ecg, sinus_ecg
+from support.nights import everything
 from support.waiting import PATIENCE, wait_until
 
-SPEED = 20
-"""Seconds of signal that each stream sends in a second, as one message each."""
+from streamd import Monitor
+from streamd.demo.sleepers import eeg
+from streamd.history.store import HistoryStore
+from streamd.journal.journal import Journal
+
+SPEED, MESSAGE_SECONDS = 30, 2
+"""Seconds of signal that each stream sends in a second, and in a message."""
+RATE = 128
 WINDOW, HOP = 30, 10
 """Of the rhythm model, whose decisions are counted."""
 
 
+def prepare_daemons():
+    from streamd.checkpoint import scheduler
+    from streamd.cli import app, run  # noqa: F401
+    from streamd.daemon import process  # noqa: F401
+    from streamd.history import keeper
+    from streamd.journal import database
+
+    Monitor().warm_up()
+    Monitor.warm_up = lambda _: None
+    scheduler.ROUND_SECONDS, keeper.WRITE_SECONDS, database.SEGMENT_BYTES = 1.0, 0.3, 30_000
+
+
 class Sender:
-    """ECG streams that never pause. What cannot be sent while the broker is away is lost, as with a real device."""
+    """Streams that never pause. What cannot be sent while the broker is away is lost, as with a real device.
+
+    Each subject's ECG goes into AF and out again every six minutes. The first also has an EEG, and wakes now and then.
+    """
 
     def __init__(self, broker, streams):
         self.streams = [f"bed{number}/chest" for number in range(streams)]
         self.seconds = 0
+        heart = np.concatenate([fibrillating_ecg(180, RATE), sinus_ecg(180, RATE)])
+        self._signals = {name: ("ecg", np.roll(heart, 37 * RATE * n)) for n, name in enumerate(self.streams)}
+        self._signals["bed0/head"] = "eeg", np.roll(eeg(2400, RATE, asleep_at=600), -600 * RATE)
         self._client = broker.client()
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._send)
         self._thread.start()
 
     def _send(self):
-        ecg, rate = sleepecg.get_toy_ecg()
-        rows = ecg.astype("<f4").reshape(-1, rate)
-        while not self._stopped.wait(1 / SPEED):
-            for stream, row in zip(self.streams, np.arange(len(self.streams)) + self.seconds, strict=True):
-                message = {"rate": rate, "types": ["ecg"], "index": self.seconds * rate, "dtype": "<f4"}
-                payload = msgpack.packb(message | {"samples": rows[row % len(rows)].tobytes()})
+        start = round(time.time()) - 86400
+        while not self._stopped.wait(MESSAGE_SECONDS / SPEED):
+            index = self.seconds * RATE
+            for stream, (signal_type, samples) in self._signals.items():
+                message = {"rate": RATE, "types": [signal_type], "index": index, "time": start + self.seconds}
+                piece = samples[index % len(samples) :][: MESSAGE_SECONDS * RATE].astype("<f4")
                 if self._client.paho.is_connected():
+                    payload = msgpack.packb(message | {"dtype": "<f4", "samples": piece.tobytes()})
                     self._client.publish(f"streamd/in/{stream}", payload, wait=False)
-            self.seconds += 1
+            self.seconds += MESSAGE_SECONDS
 
     def close(self):
         self._stopped.set()
@@ -82,7 +109,7 @@ class Witness:
 def inflict(kills, workers, chance, daemon, broker, witness):
     victims = Counter()
     for number in range(kills):
-        time.sleep(chance.uniform(0.3, 3.0))
+        time.sleep(chance.uniform(0.2, 2.5))
         # Both fall within any three kills, so that a short run tries both.
         victim = ("daemon", "broker", "worker" if workers else chance.choice(["daemon", "broker"]))[number % 3]
         victims[victim] += 1
@@ -100,7 +127,7 @@ def inflict(kills, workers, chance, daemon, broker, witness):
         else:
             broker.stop()
             wait_until(lambda: not witness.client.is_connected())
-            time.sleep(chance.uniform(0, 1.0))
+            time.sleep(chance.uniform(0, 0.5))
             broker.start()
             wait_until(witness.client.is_connected)
     return victims
@@ -139,13 +166,52 @@ def check_decisions(journal, stream, seconds):
         yield f"{stream} had its timeline restarted"
 
 
+def check_repeats(journal):
+    decided = Counter(
+        (e["subject"], e["stream"], e["channel"], e["kind"], e["offset"]) for e in journal if e["valid_until"]
+    )
+    if repeated := [place for place, count in decided.items() if count > 1]:
+        yield f"{len(repeated)} decisions were made twice: {repeated[0]}"
+
+
+def check_episodes(journal):
+    """Each starts once and ends at most once, and only the last of its kind may still last."""
+    lasting = {}
+    for event in (event for event in journal if event["kind"] == "episode"):
+        key, detail = (event["subject"], event["value"]), event["detail"]
+        if lasting.pop(key, None) != (None if detail["state"] == "started" else detail["start"]):
+            yield f"an episode was {detail['state']} out of turn: {event}"
+        if detail["state"] == "started":
+            lasting[key] = detail["start"]
+
+
+def check_history(kept, events):
+    """It must be what one undisturbed pass over the journal gives."""
+    with closing(HistoryStore()) as undisturbed:
+        undisturbed.record(events)
+        for subject in kept.keys() | undisturbed.subjects().keys():
+            for part, expected in everything(undisturbed, subject).items():
+                if kept.get(subject, {}).get(part) != expected:
+                    yield f"{subject} has other {part} in history than in the journal"
+
+
+def read_folder(state):
+    with (
+        closing(Journal(state / "journal.sqlite")) as journal,
+        closing(HistoryStore(state / "history.sqlite")) as store,
+    ):
+        entries = journal.read(0, 10**9).entries
+        return entries, {subject: everything(store, subject) for subject in store.subjects()}
+
+
 def run(folder, kills, streams, workers, seed):
     persistence = ["persistence true", f"persistence_location {folder}/", "autosave_interval 1"]
     with ExitStack() as stack:
+        server = stack.enter_context(closing(ForkServer(prepare_daemons)))
         broker = stack.enter_context(Mosquitto(folder, *persistence, "queue_qos0_messages true"))
         witness = stack.enter_context(closing(Witness(broker)))
         arguments = ["--mqtt", broker.url, "--state-dir", folder / "state", "--workers", workers, "--json"]
-        daemon = stack.enter_context(DaemonProcess(folder, *arguments))
+        daemon = stack.enter_context(ForkedDaemon(server, folder, *arguments))
         with closing(Sender(broker, streams)) as sender:
             wait_until(lambda: len({event["subject"] for event in witness.events}) == streams)
             subscribed = time.time()
@@ -156,16 +222,14 @@ def run(folder, kills, streams, workers, seed):
             seconds = sender.seconds + 2 * WINDOW
             wait_until(lambda: all(_has_reached(witness.events, stream, seconds) for stream in sender.streams))
         daemon.stop()
-        daemon.start()
-        printed, journal = daemon.printed_events(), daemon.events()
-        daemon.stop()
+        daemon.start().stop()
         broker.client().publish("streamd/out/end", {"id": "end"})
         wait_until(lambda: witness.events[-1]["id"] == "end")
 
-    # What the last run decided after the journal was read is not held against it.
-    last = {event["id"] for event in daemon.printed_events()[len(printed) :]} - {event["id"] for event in journal}
-    published = [event for event in witness.events[:-1] if event["id"] not in last]
-    broken = list(check_delivery(journal, published, printed))
+    entries, history = read_folder(folder / "state")
+    journal, published = [json.loads(entry.json) for entry in entries], witness.events[:-1]
+    broken = [*check_delivery(journal, published, daemon.printed_events()), *check_repeats(journal)]
+    broken += [*check_episodes(journal), *check_history(history, [entry.event for entry in entries])]
     for stream in sender.streams:
         broken += check_decisions(journal, stream, seconds)
     return {
@@ -176,6 +240,8 @@ def run(folder, kills, streams, workers, seed):
         "delivered_again": len(published) - len({event["id"] for event in published}),
         "decisions": sum(event["kind"] == "class" for event in journal),
         "gaps": sum(event["value"] == "gap" for event in journal),
+        "episodes": Counter(episode["value"] for own in history.values() for episode in own["episodes"]),
+        "nights": sum(len(own["nights"]) for own in history.values()),
         "broken_promises": broken,
     }
 
@@ -186,8 +252,8 @@ def _has_reached(events, stream, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--kills", type=int, default=50)
-    parser.add_argument("--streams", type=int, default=8)
+    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--streams", type=int, default=4)
     parser.add_argument("--workers", type=int, default=0, help="with any, every third kill hits one")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
