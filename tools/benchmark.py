@@ -11,7 +11,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("kernels", "windows", "sleep", "commands", "load", "workers", "growth", "history", "channels")
+NAMES = ("kernels", "windows", "sleep", "commands", "load", "workers", "growth", "journal", "history", "channels")
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))

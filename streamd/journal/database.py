@@ -221,9 +221,9 @@ class Database:
         first, blocks = rows[0][1], []
         rows.sort(key=itemgetter(0))
         for start in range(0, len(rows), BLOCK_EVENTS):
-            if packed := _packed(rows[start : start + BLOCK_EVENTS]):
+            if packed := _packed(part := rows[start : start + BLOCK_EVENTS]):
                 blocks.append((None, first, last, stored, *packed))
-            yield BLOCK_EVENTS
+            yield len(part)
         with self._lock, self._db:
             self._db.execute("DELETE FROM events WHERE position <= ?", (last,))
             self._db.executemany(_INSERT_BLOCK, blocks)

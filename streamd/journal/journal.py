@@ -23,8 +23,8 @@ RECENT = 10_000
 """Events also held in memory: live readers never wait for the disk, and carry on when it is full."""
 
 _PRUNINGS_AT_ONCE = 50
-_PACKED_AT_ONCE = 2000
-"""Events, about 15 ms of work, and twice as many again as have come since the last time."""
+_PACKED_AT_ONCE = 500
+"""Events, a few milliseconds of work, and twice as many again as have come since the last time."""
 
 
 class Entry(NamedTuple):

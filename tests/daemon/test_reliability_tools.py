@@ -21,7 +21,7 @@ def run(tool, *arguments):
 @pytest.mark.timeout(600)
 def test_killing_the_daemon_and_the_broker_breaks_no_promise():
     result = run("faults.py", "--kills", "3", "--streams", "2")
-    assert result["kills"].keys() == {"daemon", "broker"} and result["decisions"] > 10
+    assert result["kills"].keys() == {"daemon", "broker"} and result["decisions"] > 10 and result["episodes"]["af"]
 
 
 def test_two_simulated_hours_show_no_drift_and_visitors_are_forgotten():
