@@ -87,11 +87,10 @@ async def _run(
 
     async def perform_all() -> None:
         await daemon.ready()
-        await _add_past_nights(daemon, parts)
         _say("Playing:")
         with suppress(TimeoutError):
             async with asyncio.timeout(duration):
-                await asyncio.gather(*map(perform, parts))
+                await asyncio.gather(*map(perform, parts), _add_past_nights(daemon, parts))
             await asyncio.sleep(_LINGER)
 
     _say("streamd is not a medical device. Starting; the first run also compiles its kernels. Ctrl-C stops.")
@@ -108,7 +107,7 @@ async def _add_past_nights(daemon: Daemon, parts: Sequence[DemoStream]) -> None:
             subject = part.tracks[0].stream.subject
             for events in past_nights(subject, now, utc_offset, part.past_nights, seed):
                 await asyncio.to_thread(daemon.history.use, partial(HistoryStore.record, events=events))
-            _say(f"  simulated nights:  {daemon.url}/#view=nights&subject={subject}")
+            _say(f"Simulated nights: {daemon.url}/#view=nights&subject={subject}")
 
 
 async def _until_one_ends(*work: Coroutine[Any, Any, object]) -> None:

@@ -15,6 +15,7 @@ def test_the_demo_shows_every_kind_of_event_and_stops_at_ctrl_c_or_a_closed_pipe
     broken.write_text("not a library")
     wanted = {("real-ecg", "signal_type", "ecg"), ("real-ecg", "class", "other"), ("simulated-1", "mode", "wake")}
     wanted |= {("simulated-1", "signal_type", "resp"), ("simulated-2", "signal_type", "eeg")}
+    wanted |= {("simulated-1", "stage", "W"), ("simulated-1", "class", "normal")}
     if not liblsl:
         wanted = {("simulated-2", "signal_type", "eeg")}
     environment = os.environ | ({} if liblsl else {"PYLSL_LIB": str(broken)})

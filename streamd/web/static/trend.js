@@ -24,16 +24,9 @@ export class Trend extends TimePlot {
     this.element.classList.add("trend");
   }
 
-  /**
-   * Points are in order: {time, mean}, and perhaps min, max and note. Each lasts from its `start`, or else for the
-   * shortest step between two of them. The line breaks at a hole, and where `mean` is null.
-   */
+  /** Points are in order: {start, time, mean, min, max}. The line breaks at a hole, and where `mean` is null. */
   show(points, start, end, unit) {
-    const steps = points.slice(1).map((point, before) => point.time - points[before].time);
-    const step = steps.reduce((a, b) => Math.min(a, b), (end - start) / 10);
-    this.items = points
-      .map((point) => ({ start: point.time - step, min: point.mean, max: point.mean, ...point }))
-      .filter((point) => point.time >= start && point.start <= end);
+    this.items = points.filter((point) => point.time >= start && point.start <= end);
     this.#unit = unit;
     const known = this.items.filter((point) => point.mean != null);
     const low = known.reduce((least, point) => Math.min(least, point.min), Infinity);
@@ -44,6 +37,7 @@ export class Trend extends TimePlot {
     // What hardly varies, as a temperature does, needs a digit more.
     this.#digits = high - low < 0.05 * Math.abs(median) ? 3 : 2;
     this.hint = known.length ? `median ${this.#words(median, low, high)}` : "no reading in this time";
+    this.element.hidden = !known.length;
     fill(this.legend, unit, () => h("li", {}, h("bdi", {}, unit)));
     this.span(start, end);
   }
