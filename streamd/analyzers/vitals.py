@@ -60,23 +60,26 @@ class HeartRateAnalyzer(VitalAnalyzer):
     kind = "heart_rate"
     types = (*BEAT_TYPES, "hr")
     hop = window = 10.0
-    remembers = ("_reported",)
+    remembers = ("_reported", "_wary")
 
     def __init__(self, context: ChannelContext) -> None:
         super().__init__(context)
         self._is_reported, self._reported = context.signal_type == "hr", math.nan
+        self._wary = True
 
     def push(self, samples: Floats) -> None:
         if self._is_reported:
             self._reported = float(samples[-1])
 
     def interrupt(self) -> None:
-        self._reported = math.nan
+        self._reported, self._wary = math.nan, True
 
     def decide(self) -> list[Decision]:
         if self._beats is None:
             return self._measured(self._reported, "missing")
-        return self._measured(heart_rate(self._beats, self.window), "unclear_beats")
+        rate = heart_rate(self._beats, self.window, self._wary)
+        self._wary = math.isnan(rate)
+        return self._measured(rate, "unclear_beats")
 
 
 class HrvAnalyzer(VitalAnalyzer):
@@ -101,8 +104,11 @@ class HrvAnalyzer(VitalAnalyzer):
         if self._beats is None:
             return self._measured(math.nan, "too_slow")
         beats = self._beats.recent(self.window)
-        if self._context.offset - self._last_af < self.window or hrv.is_fibrillating(beats.intervals, beats.trust):
+        if self._context.offset - self._last_af < self.window:
             return self._measured(math.nan, "af")
+        # Frequent ectopic beats can look the same, so only the rhythm model may name it.
+        if hrv.is_fibrillating(beats.intervals, beats.trust):
+            return self._measured(math.nan, "irregular")
         if self._beats.signal_type == "pulse" and 2 * (beats.likeness >= _CLEAR_PULSE).sum() <= len(beats.times):
             return self._measured(math.nan, "unclear_beats")
         normal, needed = hrv.normal_intervals(beats), _LEAST_NORMAL_SHARE * self.window

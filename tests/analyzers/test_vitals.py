@@ -173,7 +173,7 @@ def test_deep_sinus_arrhythmia_is_measured_whole():
 def test_hrv_is_unknown_while_its_window_holds_af():
     parts = sinus_beats(305), fibrillating_beats(90), sinus_beats(400)
     found = reasons(HrvAnalyzer, "rr", 1000 * np.concatenate([np.diff(beats) for beats in parts]))
-    assert found[:1] + found[2:6] + found[7:] == [None, "af", "af", "af", "af", None, None]
+    assert found[:1] + found[2:6] + found[7:] == [None, *["irregular"] * 4, None, None]
 
 
 def test_hrv_is_unknown_in_bigeminy():

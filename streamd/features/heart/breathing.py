@@ -38,7 +38,9 @@ def modulation_rate(source: BeatSource) -> float:
     times = beats.times[normal]
     series = np.array((beats.amplitudes[normal], beats.intervals[normal], source.places(times)))
     rate = _agreed_rate(times, series, source.signal, usual)
-    return math.nan if source.signal_type == "pulse" and not math.isnan(rate) and is_motion(source, usual) else rate
+    if source.signal_type == "pulse" and not math.isnan(rate) and is_motion(source, usual, wary=False):
+        return math.nan
+    return rate
 
 
 @kernel

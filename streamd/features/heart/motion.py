@@ -22,11 +22,13 @@ _LOWEST, _HIGHEST, _LINE_WIDTH = 0.75, 3.2, 0.22
 _LOWEST_LEFT_OVER, _HIGHEST_LEFT_OVER = 0.6, 3.5
 # Of the tallest line. Without any noise, the sidebands of breathing would stand out as a second rhythm.
 _LEAST_FLOOR = 0.004
+# The log odds needed just after motion: they nearly halve the false readings, and cost about 1% of the true ones.
+_WARY_ODDS = 1.5
 # In Hz: steps are faster than the first, and the sidebands of breathing lie within the second of a line.
 _SLOWEST_STEPS, _SIDEBANDS = 2.0, 0.5
 
 
-def is_motion(source: BeatSource, interval: float) -> bool:
+def is_motion(source: BeatSource, interval: float, wary: bool) -> bool:
     """Judges the last 20 s of a pulse wave, whose beats are about `interval` seconds apart."""
     beats, waves = source.recent(_LONG / RATE, pending=True), np.zeros((2, _LONG))
     likeness = _split(source.signal, source.places(beats.times), round(interval * RATE), waves)
@@ -35,7 +37,7 @@ def is_motion(source: BeatSource, interval: float) -> bool:
     # The cycles of an irregular heart differ too, but their upstrokes are alike.
     likeness = max(likeness, sorted_median(beats.likeness.copy()))
     spectra = np.abs(np.fft.rfft(waves))
-    return _hides_pulse(spectra[0], 1 / interval) or not _odds(spectra, likeness, 1 / interval) > 0.0
+    return _hides_pulse(spectra[0], 1 / interval) or not _odds(spectra, likeness, 1 / interval) > wary * _WARY_ODDS
 
 
 @vector_kernel

@@ -22,15 +22,15 @@ _PACE_SECONDS = 40.0
 _SHORTEST_BREATH, _BLUNTEST_QRS = 1.2, 0.45
 
 
-def heart_rate(source: BeatSource, seconds: float) -> float:
-    """Beats a minute over the last `seconds`, or NaN."""
+def heart_rate(source: BeatSource, seconds: float, wary: bool) -> float:
+    """Beats a minute over the last `seconds`, or NaN. Be `wary` where the window before gave none: motion lasts."""
     beats, signal_type = source.recent(_PACE_SECONDS, pending=True), source.signal_type
     first = int(beats.times.searchsorted(source.clock - seconds, "right"))
     is_pulse, columns = signal_type == "pulse", (beats.intervals, beats.trust, beats.likeness, first, seconds)
     interval, trust, likeness, steady = _trusted_interval(*columns, signal_type != "ecg")
     if trust < (_LEAST_TRUST[signal_type] if steady else _CLEAN) or (is_pulse and likeness < _LEAST_PULSE_LIKENESS):
         interval = _paced_interval(*columns)
-    if math.isnan(interval) or (is_pulse and is_motion(source, interval)):
+    if math.isnan(interval) or (is_pulse and is_motion(source, interval, wary)):
         return math.nan
     if signal_type == "ecg" and _are_breaths(source.signal, source.places(beats.times[first:]), interval):
         return math.nan
