@@ -1,5 +1,6 @@
 """A recording's summary, short enough for a terminal."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from streamd.kinds import OPTIONAL_KINDS
@@ -35,8 +36,8 @@ def _lines(night: Night) -> Iterator[str]:
             yield f"  {caution}"
     decided, measured = wording.findings(night), wording.measurements(night)
     if measured:
-        yield from _columns([wording.MEASUREMENT_COLUMNS, *measured])
-    yield from _columns(decided)
+        yield from _by_topic(measured, wording.MEASUREMENT_COLUMNS)
+    yield from _by_topic(decided)
     yield from _columns(wording.episode_totals(night))
     if shortness := too_short(night):
         yield from _columns([(shortness,)])
@@ -46,6 +47,18 @@ def _lines(night: Night) -> Iterator[str]:
     optional = "".join(f", {night.counts[kind]:,} of them {kind}" for kind in OPTIONAL_KINDS if night.counts[kind])
     count = night.counts.total()
     yield from _columns([(f"{count:,} event{'s' * (count != 1)}{optional}. --json and --csv give them all.",)])
+
+
+def _by_topic(rows: Sequence[Sequence[str]], *header: Sequence[str]) -> Iterator[str]:
+    """Where channels are many, each topic (the second column) keeps its first few, and none crowds out the next."""
+    seen: Counter[str] = Counter()
+    turns = []
+    for row in rows:
+        turns.append(seen[row[1]])
+        seen[row[1]] += 1
+    kept = set(sorted(range(len(rows)), key=turns.__getitem__)[:_MOST_ROWS])
+    kept_first = sorted(range(len(rows)), key=lambda at: at not in kept)
+    return _columns([*header, *(rows[at] for at in kept_first)], _MOST_ROWS + len(header))
 
 
 def _columns(rows: Sequence[Sequence[str]], most: int = _MOST_ROWS) -> Iterator[str]:

@@ -117,7 +117,7 @@ class Night:
         elif event.stream and event.kind == "status" and event.value == "gap":
             self._gaps[event.stream].append(Span(moment - event.detail["seconds"], moment, "missing"))
         elif event.stream and event.channel and event.kind == "quality":
-            began = moment - block_seconds(self._tracks[event.stream].stream.rate)
+            began = moment - block_seconds(self._tracks[event.stream].stream.grid_rate)
             self._verdicts.setdefault((event.stream, event.channel), []).append((began, event.value))
         elif event.kind == "episode":
             start, end = event.detail["start"], event.detail.get("end", self.start + self.duration)
@@ -185,6 +185,8 @@ class Night:
         return channel if channel and self._namesakes[channel] == 1 else " ".join(filter(None, (device, channel)))
 
     def identified(self, stream: str, channel: str) -> str:
+        if self._tracks[stream].stream.is_heart_rate:
+            return "hr"
         if self._tracks[stream].stream.rate is None:
             return "rr"
         series = self._series.get(("signal_type", stream, channel, None))

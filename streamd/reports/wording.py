@@ -44,7 +44,7 @@ def number(value: float, digits: int = 2) -> str:
 def typical(readings: Readings) -> str:
     spread = readings.spread()
     # What hardly varies, as a temperature does, needs a digit more.
-    digits = 3 if spread.high - spread.low < 0.05 * abs(spread.median) else 2
+    digits = 3 if spread.high - spread.low < 1.5 and abs(spread.median) >= 10 else 2
     low, median, high = (number(value, digits) for value in spread)
     return f"{median} {readings.unit}".rstrip() + (f" ({low} to {high})" if low != high else "")
 

@@ -4,6 +4,7 @@ import subprocess
 from pathlib import Path
 
 import edfio
+import mne
 import pytest
 from support.commands import STREAMD, command, json_lines, streamd
 from support.monitoring import ECG_RATE, ecg
@@ -42,6 +43,18 @@ def test_people_get_a_short_summary_a_page_and_a_table(night, tmp_path):
     assert "night.edf" in page.read_text()
     assert "Private" not in page.read_text()
     assert f"{len(table.read_text().splitlines()) - 1} events" in shown
+
+
+def test_mne_lays_the_annotations_over_their_recording(night, tmp_path):
+    command("analyze", night, "--annotations", tmp_path / "out.edf")
+    raw = mne.io.read_raw_edf(night).set_annotations(mne.read_annotations(tmp_path / "out.edf"))
+    stages = [one for one in raw.annotations if one["description"].startswith("Sleep stage")]
+    assert stages[0]["onset"] == 0 and sum(one["duration"] for one in stages) == 120
+
+
+def test_annotations_are_for_one_recording_and_never_replace_it(night, tmp_path):
+    assert "one recording" in command("analyze", night, night, "--annotations", tmp_path / "out.edf", status=2).stderr
+    assert "already an input" in command("analyze", night, "--annotations", night, status=2).stderr
 
 
 @pytest.mark.parametrize("options", [["--json", "--emit", "features"], []])

@@ -125,6 +125,12 @@ def test_gaps_and_bad_signal_are_not_usable():
     assert night.usable("a/b", "ch1") == pytest.approx(0.7)
 
 
+def test_a_watch_is_not_taken_for_beat_intervals():
+    table = SampleTable(None, 2, in_memory(np.full((2, 1), 60.0)), offsets=np.array([0.0, 7.0]))
+    night = Night(Recording(Path("a.csv"), 0.0, (Track(Stream("a", "watch", None, ["hr"]), table, (0,)),)))
+    assert night.identified("a/watch", "hr") == "hr"
+
+
 def test_names_stay_text_on_a_self_contained_page(tmp_path):
     night = night_of(60, [MARKUP], f"{MARKUP}.edf")
     decide(night, "class", [MARKUP] * 6, 10, MARKUP, f"{MARKUP}@1")
@@ -139,5 +145,7 @@ def test_the_summary_stays_short_with_many_channels():
     night = night_of(60, names)
     for name in names:
         decide(night, "class", ["a"] * 6, 10, name, "mine@1")
+    decide(night, "posture", ["prone"], 60, names[-1])
+    assert "prone" in digest(night)
     assert len(digest(night).splitlines()) < 45
     assert "\x1b" not in digest(night)

@@ -28,7 +28,8 @@ export function badges(values) {
 
 /** Numbers, each over the name of what it measures. */
 export function measurements(values) {
-  const named = (value) => h("span", { class: "measure" }, badge({ ...value, prefix: "" }), h("small", {}, value.topic));
+  const named = (value) =>
+    h("span", { class: "measure" }, badge({ ...value, prefix: "" }), h("small", {}, value.topic));
   return values.length ? values.map(named) : badges([]);
 }
 

@@ -51,7 +51,7 @@ export class Features {
     );
   }
 
-  /** Beat intervals have no waveform, and so no features. */
+  /** Beat intervals and heart rates have no waveform, and so no features. */
   offer(panels) {
     const choices = panels
       .filter((panel) => panel.sampled)

@@ -56,7 +56,10 @@ export class History {
     const wanted = String([shown.at(-1)?.time, seconds]);
     if (wanted === this.#figured) return;
     this.#figured = wanted;
-    const span = shown.length && { from: Math.round(Math.max(start, shown[0].start)), to: Math.round(shown.at(-1).time) };
+    const span = shown.length && {
+      from: Math.round(Math.max(start, shown[0].start)),
+      to: Math.round(shown.at(-1).time),
+    };
     const reply = span && (await daemon.ask("dashboard/sleep", { name: this.#name, ...span }, this.#signal));
     if (wanted !== this.#figured) return;
     // Where the view begins in sleep, how long that took to come is not known.

@@ -113,7 +113,9 @@ class Row {
 /** Leaves out what says nothing, or nothing new, as the stage of someone awake does. */
 function brief(values) {
   const same = (a, b) => a.label === b.label && a.prefix === b.prefix;
-  return values.filter((value, at) => !value.minor && !(value.label && values.slice(0, at).some((one) => same(one, value))));
+  return values.filter(
+    (value, at) => !value.minor && !(value.label && values.slice(0, at).some((one) => same(one, value))),
+  );
 }
 
 function steer(event, search, list) {

@@ -41,7 +41,8 @@ export class StreamPanel {
   describe(stream, channels, paused) {
     if (this.first >= channels.length) this.first = 0;
     this.channels = channels.slice(this.first, this.first + MAX_CHANNELS);
-    [this.live, this.sampled] = [isLive(stream), stream.rate !== null];
+    const reported = String(Object.keys(stream.types)) === "hr";
+    [this.live, this.sampled] = [isLive(stream), stream.rate !== null && !reported];
     this.element.classList.toggle("stale", !this.live);
     this.element.classList.toggle("dense", this.channels.length > 3);
     this.#pages.disabled = paused;
@@ -50,7 +51,7 @@ export class StreamPanel {
 
     const speed = this.#playback.speed;
     const facts = [
-      this.sampled ? `${number(stream.rate)} Hz` : "beat intervals in ms",
+      this.sampled ? `${number(stream.rate)} Hz` : reported ? "heart rate in bpm" : "beat intervals in ms",
       channels.length > 1 && count(channels.length, "channel"),
       paused && "paused",
       this.live && !paused && speed > 2.5 && `${Number(speed.toPrecision(speed < 10 ? 1 : 2))}× real time`,

@@ -28,7 +28,8 @@ export class TimePlot {
       hooks: { draw: [() => this.#paint()] },
     };
     this.chart = plot(this.canvas, options, signal);
-    for (const kind of ["pointerdown", "pointermove"]) this.canvas.addEventListener(kind, (event) => this.#point(event));
+    for (const kind of ["pointerdown", "pointermove"])
+      this.canvas.addEventListener(kind, (event) => this.#point(event));
     for (const kind of ["mouseleave", "blur"]) this.canvas.addEventListener(kind, () => this.#choose(null));
     this.canvas.addEventListener("keydown", (event) => this.#step(event));
   }

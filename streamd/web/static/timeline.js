@@ -93,7 +93,9 @@ function lanes(kind, totals) {
   const scale = kind.scales.find((values) => known(longest).every((value) => values.includes(value)));
   if (scale) return scale;
   const possible = known(kind.values ?? []);
-  const shown = kind.scales.length ? known(longest) : [...new Set([...longest, ...(possible.length === 2 ? possible : [])])];
+  const shown = kind.scales.length
+    ? known(longest)
+    : [...new Set([...longest, ...(possible.length === 2 ? possible : [])])];
   const order = [...Object.keys(kind.wording), ...possible];
   const rank = (value) => (order.includes(value) ? order.indexOf(value) : order.length + (value === "unknown"));
   return shown.sort((a, b) => rank(a) - rank(b) || a.localeCompare(b, "en", { numeric: true }));

@@ -35,7 +35,7 @@ export class Trend extends TimePlot {
     const margin = Math.max(0.08 * (high - low), (LEAST_SPAN * Math.abs(median) - (high - low)) / 2) || 1;
     if (known.length) this.#range.splice(0, 2, low < 0 ? low - margin : Math.max(0, low - margin), high + margin);
     // What hardly varies, as a temperature does, needs a digit more.
-    this.#digits = high - low < 0.05 * Math.abs(median) ? 3 : 2;
+    this.#digits = high - low < 1.5 && Math.abs(median) >= 10 ? 3 : 2;
     this.hint = known.length ? `median ${this.#words(median, low, high)}` : "no reading in this time";
     this.element.hidden = !known.length;
     fill(this.legend, unit, () => h("li", {}, h("bdi", {}, unit)));
