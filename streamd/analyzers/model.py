@@ -62,6 +62,12 @@ class SleepAnalyzer(ModelAnalyzer):
     kind = "mode"
 
 
+class ApnoeaAnalyzer(ModelAnalyzer):
+    """Tells whether the last minute held apnoea."""
+
+    kind = "apnoea"
+
+
 class ClassAnalyzer(ModelAnalyzer):
     """Gives one of a model's classes, such as the heart's rhythm."""
 

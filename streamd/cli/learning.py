@@ -7,7 +7,9 @@ import typer
 
 from streamd.errors import ArgumentError
 
-RECIPE_HELP = "A TOML file, or one of: bow, sleep, stage, rhythm, signal-type, bow-1nn, dvv-mlp, b2sc, tfsa, hplsa."
+RECIPE_HELP = (
+    "A TOML file, or one of: bow, sleep, stage, apnoea, rhythm, signal-type, bow-1nn, dvv-mlp, b2sc, tfsa, hplsa."
+)
 
 Data = Annotated[
     Path, typer.Option("--data", metavar="LABELS", help="A CSV of path,channel,start,end,label,group.", readable=False)

@@ -71,8 +71,11 @@ def _entries(model: Model) -> Iterator[tuple[str, list[str]]]:
 
 def _signal_line(model: Model) -> str:
     sampled = f"at {model.min_rate:g} Hz or more; the model's rate is {model.rate:g} Hz"
-    if model.task in ("sleep", "stage") and model.signal_type in ("ecg", "rr"):
-        return f"rr, or ecg {sampled}"
+    types = model.signal_types or ()
+    if "rr" in types and len(types) > 1:
+        return f"rr, or {' or '.join(name for name in types if name != 'rr')} {sampled}"
+    if model.signal_type == "hr":
+        return "hr, at any rate"
     return f"{model.signal_type or 'any type'} {sampled}"
 
 

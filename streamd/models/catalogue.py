@@ -8,7 +8,10 @@ from streamd.models.checks import try_model
 from streamd.models.file import load_model
 from streamd.models.model import Model
 
-BUNDLED = ("signal-type", "sleep-eeg", "stage-eeg", "sleep-heart", "sleep-resp", "rhythm", "rhythm-rr")
+BUNDLED = (
+    *("signal-type", "sleep-eeg", "stage-eeg", "sleep-heart", "stage-heart", "sleep-hr", "stage-hr", "sleep-resp"),
+    *("rhythm", "rhythm-rr"),
+)
 
 
 def bundled_path(name: str) -> Path:

@@ -60,6 +60,8 @@ def _faults(model: Model) -> Iterator[str]:
         yield "a sleep model's labels must be wake and sleep"
     if model.task == "stage" and not {"W"} < set(model.labels) <= {"W", "N1", "N2", "N3", "NREM", "REM"}:
         yield "a stage model's labels must be W, and some of N1, N2, N3, NREM and REM"
+    if model.task == "apnoea" and set(model.labels) != {"normal", "apnoea"}:
+        yield "an apnoea model's labels must be normal and apnoea"
     if model.task == "type" and not set(model.labels) <= set(SIGNAL_TYPES):
         yield "a type model's labels must be signal types"
     if not (MIN_RATE <= model.rate <= MAX_RATE and 0 <= model.min_rate <= MAX_RATE):

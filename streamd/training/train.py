@@ -24,6 +24,7 @@ _SUMMARIES = {
     "type": "Names the type of an unlabelled signal.",
     "sleep": "Tells wake from sleep in {signal}.",
     "stage": "Tells {labels} stages of sleep apart in {signal}.",
+    "apnoea": "Finds the minutes with apnoea in {signal}.",
     "cluster": "Sorts {signal} into {labels} clusters.",
 }
 

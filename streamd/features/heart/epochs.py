@@ -9,9 +9,9 @@ import numpy as np
 
 from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.features.heart import hrv_epoch, hrv_spectrum, rate_course
-from streamd.features.heart.beat_source import BEAT_TYPES, TRUSTED, BeatSource, shared_beats
-from streamd.features.heart.rate_course import POINTS, STEP, RateCourse
-from streamd.methods.kernels import Floats, kernel
+from streamd.features.heart.beat_source import BEAT_TYPES, SHORTEST_INTERVAL, TRUSTED, BeatSource, shared_beats
+from streamd.features.heart.rate_course import POINTS, STEP, RateCourse, fade
+from streamd.methods.kernels import Floats, kernel, sorted_median
 from streamd.methods.sliding_window import SlidingWindow
 from streamd.state import Stateful
 
@@ -21,8 +21,11 @@ EPOCH = STEP * POINTS
 _MOST_DUE = 2
 # As much of an epoch as hrv_epoch wants to be sinus rhythm.
 _LEAST_TRUSTED_SHARE = 0.7
-# A watch reports the mean of about this many seconds, so beats are averaged likewise.
-_WATCH_SECONDS = 10
+# Beats are smoothed as a watch smooths them: a mean over these seconds, of which each 5 s takes up this share. That
+# gives healthy sleepers' beats about the spectrum of Walch's watches, and lets what was learnt from those carry over.
+_WATCH_SECONDS, _WATCH_UPTAKE = 10, 0.3
+# An interval is mended if that brings it this close to the median of so many around it. Set by eye on Apnea-ECG.
+_CLOSE, _NEIGHBOURS, _MOST_MISSED = 0.12, 15, 3
 # Time constants in epochs, chosen on MIT-BIH Polysomnographic: two fading means, and the wearer's own baseline.
 _RECENT, _LASTING, _BASELINE = 4, 14, 240
 
@@ -66,12 +69,12 @@ class HeartEpochFeatures(Extractor):
 class HeartEpochs(Stateful):
     """A shared source: the features of the latest epoch, from a channel's beats or else from its reported rates."""
 
-    remembers = ("_reported", "_samples", "_course", "_means", "_described_at", "_features")
+    remembers = ("_reported", "_samples", "_course", "_watch", "_means", "_described_at", "_features")
 
     def __init__(self, beats: BeatSource | None, rate: float | None) -> None:
         self._beats, self._rate = beats, rate or 1.0
         self._reported, self._samples = SlidingWindow(math.ceil(_MOST_DUE * EPOCH * self._rate)), 0
-        self._course = RateCourse()
+        self._course, self._watch = RateCourse(), math.nan
         self._means = np.zeros((0 if beats is None else len(_MEASURES), 4, 2))
         self.interrupt()
 
@@ -115,14 +118,45 @@ class HeartEpochs(Stateful):
             return
         # The first beat after a gap has no interval.
         start = int(math.isnan(beats.intervals[0]))
-        described = hrv_epoch.describe(beats.intervals[start:stop], stop - max(first, start))
+        mended = np.empty((_MOST_MISSED + 1) * stop)
+        count, fresh = _mend(beats.intervals[start:stop], first - start, np.empty(_NEIGHBOURS), mended)
+        described = hrv_epoch.describe(mended[:count], fresh)
         if described is None:
             return
         ends = len(described.series) - hrv_spectrum.RATE * STEP * np.arange(POINTS - 1.0, -1, -1)
-        intervals = _means(described.series, ends - hrv_spectrum.RATE * _WATCH_SECONDS, ends)
-        self._features[slice(*RATE_COLUMNS)] = self._course.update(math.log(60) - intervals)
+        rates = math.log(60) - _means(described.series, ends - hrv_spectrum.RATE * _WATCH_SECONDS, ends)
+        for point, rate in enumerate(rates.tolist()):
+            rates[point] = self._watch = (
+                rate if math.isnan(self._watch) else self._watch + _WATCH_UPTAKE * (rate - self._watch)
+            )
+        self._features[slice(*RATE_COLUMNS)] = self._course.update(rates)
         measures = np.concatenate((described.patterns, described.levels))
         _add_views(measures, self._means, self._features[RATE_COLUMNS[1] :])
+
+
+@kernel
+def _mend(intervals: Floats, first_fresh: int, scratch: Floats, out: Floats) -> tuple[int, int]:
+    """Divides an interval that spans missed beats, and joins the two around a false one.
+
+    Gives the number of intervals that it wrote, and how many of them come from `first_fresh` on.
+    """
+    count = fresh = i = 0
+    while i < len(intervals):
+        interval, parts, is_fresh = intervals[i], 1, i >= first_fresh
+        if count and len(intervals) >= len(scratch) and abs(interval - out[count - 1]) > _CLOSE * interval:
+            around = min(max(i - len(scratch) // 2, 0), len(intervals) - len(scratch))
+            for place in range(len(scratch)):
+                scratch[place] = intervals[around + place]
+            usual = max(sorted_median(scratch), SHORTEST_INTERVAL)
+            beats = round(min(interval / usual, _MOST_MISSED + 1.0))
+            if beats > 1 and abs(interval / beats - usual) < _CLOSE * usual:
+                parts = beats
+            elif i + 1 < len(intervals) and abs(interval + intervals[i + 1] - usual) < _CLOSE * usual:
+                interval, i = interval + intervals[i + 1], i + 1
+        for _ in range(parts):
+            out[count], count = interval / parts, count + 1
+        fresh, i = fresh + parts * is_fresh, i + 1
+    return count, fresh
 
 
 def _means(values: Floats, starts: Floats, stops: Floats) -> Floats:
@@ -142,22 +176,15 @@ def _average(values: Floats, starts: Floats, stops: Floats, means: Floats) -> No
 
 
 @kernel
-def _fade(mean: Floats, value: float, epochs: int) -> float:
-    """Adds a value to an exponentially weighted mean, which is held as a sum and a weight."""
-    mean[0], mean[1] = mean[0] * (1 - 1 / epochs) + value, mean[1] * (1 - 1 / epochs) + 1
-    return float(mean[0] / mean[1])
-
-
-@kernel
 def _add_views(measures: Floats, means: Floats, out: Floats) -> None:
     """Each measure with its two fading means: first against the wearer's own baseline and spread, then as they are."""
     for number in range(len(measures)):
         value, own = measures[number], means[number]
         if math.isnan(value):
             continue
-        views = (value, _fade(own[0], value, _RECENT), _fade(own[1], value, _LASTING))
-        baseline = _fade(own[2], value, _BASELINE)
-        spread = 1.5 * _fade(own[3], abs(value - baseline), _BASELINE) + 0.02
+        views = (value, fade(own[0], value, _RECENT), fade(own[1], value, _LASTING))
+        baseline = fade(own[2], value, _BASELINE)
+        spread = 1.5 * fade(own[3], abs(value - baseline), _BASELINE) + 0.02
         for view in range(3):
             out[3 * number + view] = math.tanh((views[view] - baseline) / spread)
             out[3 * (len(measures) + number) + view] = views[view]

@@ -1,10 +1,12 @@
-"""The course of the heart rate over the last minutes, beside the wearer's own last hours.
+"""The course of the heart rate over the last minutes, beside the wearer's own last hours and day.
 
 It needs only a rate for each 5 s, so a watch gives it as well as an ECG does. Rates are taken as logarithms. Nothing
-here counts time: the past is a window of fixed length, so a third night is judged as the first is.
+here counts time: the past is a window of fixed length or a fading mean, so a third night is judged as
+the first is.
 """
 
 import math
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,13 @@ STEP, POINTS = 5, 6
 _WINDOWS = {"30s": 6, "2min": 24, "5min": 60, "15min": 180}
 _SHORT_PAST, _LONG_PAST = 60, 360  # Epochs: half an hour, and two sleep cycles.
 _SURGE_EPOCHS = (2, 6, 20)
+# Time constants in epochs. The last of the first row is the wearer's baseline.
+_UNREST_EPOCHS, _DRIFT_EPOCHS = (3, 10, 30, 360), (3, 10, 30, 90, 270)
+_UNRESTS = ("deviation", "step", "change_of_mean", "change_of_low")
+# In points. Apnoeas make the rate repeat itself after 20 to 65 s. That is looked for over 6 minutes, less a 90 s mean.
+_LAGS, _CYCLE_SPAN, _CYCLE_MEAN = (1, 3, 4, 6, 8, 10, 13), 72, 18
+# The resting rate is the lowest tenth of a day's quarters of an hour. Without it, an afternoon passes for a night.
+_QUARTER, _QUARTERS = 30, 96
 # A watch rounds to whole beats a minute, so a spread below about half a percent is not seen.
 _FLOOR = 0.005
 
@@ -34,24 +43,35 @@ _OF_A_WINDOW = (
     *("peak_unscaled", "skewness", "autocorrelation", "smoothness"),
     *(f"{spread}{view}" for spread in ("deviation", "step", "iqr") for view in ("", "_rank")),
 )
-NAMES = (
+_OF_THE_WINDOWS = (
     *(f"rate_{name}_{window}" for window in _WINDOWS for name in _OF_A_WINDOW),
     *(f"rate_{STEP * back}s_ago" for back in range(POINTS)),
     *(f"rate_surges{view}_{epochs}_epochs" for epochs in _SURGE_EPOCHS for view in ("", "_unscaled")),
     "rate_usual_deviation",
+)
+NAMES = (
+    *_OF_THE_WINDOWS,
+    *(f"rate_{name}_vs_own_{epochs}_epochs" for name in _UNRESTS for epochs in _UNREST_EPOCHS[:-1]),
+    *(f"rate_{name}_{epochs}_epochs" for name in ("wander", "wander_of_low") for epochs in _UNREST_EPOCHS[:-1]),
+    *(f"rate_drift_{one}_vs_{other}_epochs" for one, other in combinations(_DRIFT_EPOCHS, 2)),
+    *(f"rate_repeats_after_{STEP * lag}s" for lag in _LAGS),
+    *("rate_cycle_size", "rate_level_5min", "rate_5min_vs_resting", "rate_15min_vs_resting"),
 )
 
 
 class RateCourse(Stateful):
     """Takes an epoch's rates, and gives the features in NAMES."""
 
-    remembers = ("_series", "_past", "_surges")
+    remembers = ("_series", "_past", "_surges", "_unrest", "_drift", "_quarters", "_into_quarter")
 
     def __init__(self) -> None:
         self._series = SlidingWindow(2 * max(_WINDOWS.values()))
         # Single precision halves a snapshot.
         self._past: NDArray[Any] = np.empty((_PAST_ROWS, 0), np.float32)
         self._surges = np.zeros((len(_SURGE_EPOCHS), 3))
+        self._unrest = np.zeros((len(_UNRESTS), len(_UNREST_EPOCHS), 2))
+        self._drift = np.zeros((len(_DRIFT_EPOCHS), 2))
+        self._quarters, self._into_quarter = SlidingWindow(_QUARTERS - 1), 0
 
     def update(self, log_rates: Floats) -> Floats:
         self._series.push(log_rates)
@@ -64,7 +84,27 @@ class RateCourse(Stateful):
         features = np.empty(len(NAMES))
         short, long = np.sort(past[0, -_SHORT_PAST:]), np.sort(past[0])
         _relate(log_rates, measures, past, short, long, self._surges, features)
+        at = len(_OF_THE_WINDOWS)
+        at += _follow(series, measures, self._unrest, self._drift, features[at:])
+        _cycles(series, features[at:])
+        recent, quarter = measures[2:, _MEAN].tolist()
+        resting = self._resting(quarter)
+        features[-3:] = recent, math.asinh(10 * (recent - resting)), math.asinh(10 * (quarter - resting))
         return features
+
+    def _resting(self, latest_quarter: float) -> float:
+        day = sorted((*self._quarters.values.tolist(), latest_quarter))
+        self._into_quarter = (self._into_quarter + 1) % _QUARTER
+        if not self._into_quarter:
+            self._quarters.push(np.array([latest_quarter]))
+        return float(day[len(day) // 10])
+
+
+@kernel
+def fade(mean: Floats, value: float, epochs: int) -> float:
+    """Adds a value to an exponentially weighted mean, which is held as a sum and a weight."""
+    mean[0], mean[1] = mean[0] * (1 - 1 / epochs) + value, mean[1] * (1 - 1 / epochs) + 1
+    return float(mean[0] / mean[1])
 
 
 @kernel
@@ -138,3 +178,47 @@ def _relate(
         sums[0], sums[1], sums[2] = kept * sums[0] + scaled, kept * sums[1] + unscaled, kept * sums[2] + 1
         out[at], out[at + 1], at = math.log(sums[0] / sums[2] + 0.03), math.log(sums[1] / sums[2] + 0.001), at + 2
     out[at] = usual
+
+
+@kernel
+def _follow(series: Floats, measures: Floats, unrest: Floats, drift: Floats, out: Floats) -> int:
+    """Fading means of how restless the rate is, and of its lows. Gives the number of features that it wrote."""
+    mean, low = measures[0, _MEAN], measures[0, _LOW]
+    mean_before, low_before = 0.0, math.inf
+    for value in series[-2 * POINTS :][:POINTS]:
+        mean_before, low_before = mean_before + value / POINTS, min(low_before, value)
+    changes = math.log(abs(mean - mean_before) + _FLOOR), math.log(abs(low - low_before) + _FLOOR)
+    now, views, at = (measures[0, _DEVIATION], measures[0, _STEP], changes[0], changes[1]), len(_UNREST_EPOCHS) - 1, 0
+    for kind in range(len(now)):
+        own = fade(unrest[kind, views], now[kind], _UNREST_EPOCHS[views])
+        for view in range(views):
+            out[at], at = fade(unrest[kind, view], now[kind], _UNREST_EPOCHS[view]) - own, at + 1
+    # In REM sleep the rate wanders from one epoch to the next by more than it varies within one.
+    for between, within in ((2, 1), (3, 0)):
+        for view in range(views):
+            out[at], at = (unrest[between, view, 0] - unrest[within, view, 0]) / unrest[within, view, 1], at + 1
+    for row in range(len(drift)):
+        fade(drift[row], low, _DRIFT_EPOCHS[row])
+    for one in range(len(drift)):
+        for other in range(one + 1, len(drift)):
+            lead = drift[one, 0] / drift[one, 1] - drift[other, 0] / drift[other, 1]
+            out[at], at = math.asinh(lead / (4 * _FLOOR)), at + 1
+    return at
+
+
+@kernel
+def _cycles(series: Floats, out: Floats) -> None:
+    """The autocorrelation of the rate's swings at each lag, and then their size."""
+    swings = series[-_CYCLE_SPAN:].copy()
+    first, power = len(series) - len(swings), 0.0
+    for i in range(len(swings)):
+        before = series[max(0, first + i + 1 - _CYCLE_MEAN) : first + i + 1]
+        for value in before:
+            swings[i] -= value / len(before)
+        power += swings[i] ** 2 / len(swings)
+    power += (0.6 * _FLOOR) ** 2
+    for place in range(len(_LAGS)):
+        out[place] = 0.0
+        for i in range(_LAGS[place], len(swings)):
+            out[place] += swings[i] * swings[i - _LAGS[place]] / (len(swings) * power)
+    out[len(_LAGS)] = math.log(power) / 2

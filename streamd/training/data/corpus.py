@@ -122,9 +122,9 @@ class Corpus:
     def _of_type(self, row: LabelRow, channels: list[CorpusChannel]) -> list[CorpusChannel]:
         if self._type is None:
             return channels
-        # Heartbeats come as an ECG or as intervals, and a sleep model serves both.
-        kin = {"ecg": "rr", "rr": "ecg"}.get(self._type, self._type)
-        for wanted in (self._type, kin):
+        # Heartbeats come as an ECG, as intervals or as a pulse wave, and a model of beats serves them all.
+        kin = {"ecg": ("rr",), "rr": ("ecg", "pulse")}.get(self._type, ())
+        for wanted in (self._type, *kin):
             if matching := [channel for channel in channels if channel.signal_type == wanted]:
                 return matching
         overruled = len(channels) == 1 and channels[0].rate and not self._strict

@@ -22,6 +22,7 @@ RECIPES = {
     "hplsa": "hplsa:Hplsa",
     "sleep": "sleep.recipe:SleepRecipe",
     "stage": "sleep.recipe:StageRecipe",
+    "apnoea": "sleep.recipe:ApnoeaRecipe",
     "rhythm": "rhythm.recipe:Rhythm",
     "signal-type": "signal_type.recipe:SignalType",
 }

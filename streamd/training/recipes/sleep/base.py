@@ -54,7 +54,7 @@ class EpochRecipe(Recipe[S, Example]):
             labels=table.labels,
             features=plan.features,
             classifier=plan.fit(table),
-            smoothing=self.smoothing(epochs, table, plan),
+            smoothing=plan.smoothing or self.smoothing(epochs, table, plan),
             experimental=plan.experimental,
             card={"limits": [*plan.limits, *_unseen_labels(table)]},
         )
@@ -130,7 +130,9 @@ class EpochRecipe(Recipe[S, Example]):
 
     def _pass_over(self, channel: CorpusChannel, plan: Plan, copy: int) -> Vectors:
         hop = self._task.epoch
-        feed = InputSpec(channel.rate, plan.rate, plan.window or hop)
+        # The timeline holds irregular heart rates on a grid of seconds.
+        rate = channel.rate or (1.0 if channel.signal_type == "hr" else None)
+        feed = InputSpec(rate, plan.rate, plan.window or hop, channel.signal_type)
         if not copy:
             return live_vectors(channel.chunks(), plan.features, feed, hop, lambda: False)
         named = zlib.crc32(f"{channel.path.name}/{channel.name}".encode(errors="replace"))

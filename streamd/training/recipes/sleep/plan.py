@@ -7,6 +7,7 @@ import numpy as np
 
 from streamd.features.base import ComponentSpec
 from streamd.methods.kernels import Floats
+from streamd.models.model import Smoothing
 from streamd.signals import Chunk
 from streamd.training.data.examples import Example
 from streamd.training.fitting.calibration import Fit
@@ -28,6 +29,8 @@ class Plan:
     """The model's, where the plan serves several types. By default, that of the first recording."""
     fit: Fit
     """Its table has the task's labels in their order, and weights that add up to the number of epochs."""
+    smoothing: Smoothing | None = None
+    """By default it is chosen on inner folds."""
     weights: Weighing | None = None
     """Takes each night's epochs, and gives a weight for each epoch. By default all weigh the same."""
     distort: Distortion | None = None

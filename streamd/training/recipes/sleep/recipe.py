@@ -38,14 +38,14 @@ class _RecipeByType(EpochRecipe[_Settings]):
 
 class SleepRecipe(_RecipeByType[EpochSettings]):
     task = "sleep"
-    plans: ClassVar = {"eeg": eeg.SLEEP, "ecg": heart.PLAN, "rr": heart.PLAN, "resp": resp.PLAN}
+    plans: ClassVar = {"eeg": eeg.SLEEP, **heart.by_type(heart.SLEEP, heart.SLEEP_FROM_RATE), "resp": resp.PLAN}
 
 
 class StageRecipe(_RecipeByType[EpochSettings]):
     task = "stage"
-    plans: ClassVar = {"eeg": eeg.SLEEP, "ecg": heart.PLAN, "rr": heart.PLAN}
+    plans: ClassVar = {"eeg": eeg.SLEEP, **heart.by_type(heart.STAGE, heart.STAGE_FROM_RATE)}
 
 
 class ApnoeaRecipe(_RecipeByType[EpochSettings]):
     task = "apnoea"
-    plans: ClassVar = {"ecg": heart.PLAN, "rr": heart.PLAN}
+    plans: ClassVar = heart.by_type(heart.APNOEA, heart.APNOEA_FROM_RATE)

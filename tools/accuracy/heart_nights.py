@@ -1,0 +1,112 @@
+"""What the heart's sleep and apnoea models learn from: scored nights, and two kinds of model-labelled rows.
+
+Scored nights hold no daytime, and few people with apnoea. Without the further rows, an afternoon passes for a night,
+and an apnoea's surge for waking.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from measurements import Bench
+
+from streamd.models.model import Model
+from streamd.recordings.recording import beat_times
+from streamd.training.data.corpus import Corpus
+from streamd.training.data.examples import Example
+from streamd.training.data.labels import LabelRow, read_labels
+from streamd.training.evaluation.cross_validation import training_examples
+from streamd.training.recipes.registry import build_recipe
+from streamd.training.recipes.sleep import heart
+from streamd.training.recipes.sleep.recipe import ApnoeaRecipe, EpochSettings
+
+BEATS, WATCH, APNOEA = "sleep-rr/labels.csv", "sleep-hr/labels.csv", "apnoea-rr/labels.csv"
+HOUR = 3600
+_NIGHT_HOURS = 7
+
+
+class ApnoeaFromRate(ApnoeaRecipe):
+    """Learns from beats what a watch would have shown of them."""
+
+    def plan(self, example):
+        return replace(heart.APNOEA_FROM_RATE, signal_type="hr", experimental=True)
+
+
+@cache
+def fitted(bench: Bench, name: str, without: frozenset[str] = frozenset()) -> Model:
+    """The bundled model of this name, less its card, or the same without some people."""
+    recipe, examples = _material(bench, name)
+    return replace(recipe.fit([one for one in examples if one.row.group not in without]), name=name)
+
+
+def folds(rows: Collection[LabelRow], count: int = 3) -> list[frozenset[str]]:
+    people = sorted({row.group for row in rows})
+    return [frozenset(people[fold::count]) for fold in range(count)]
+
+
+@cache
+def _material(bench: Bench, name: str) -> tuple[object, list[Example]]:
+    holters = holter_days(bench)[0]
+    days = [row for row in holters if row.label == "wake"]
+    beats, watch = scored(bench, BEATS), scored(bench, WATCH)
+    if name.startswith("apnoea"):
+        rows = scored(bench, APNOEA) + [replace(row, label="normal") for row in thinned(days, 300, 60)]
+    else:
+        rows = {
+            "sleep-heart": lambda: beats + watch + thinned(holters, 300) + thinned(apnoeic_sleep(bench), 120),
+            "sleep-hr": lambda: watch + thinned(holters, 300),
+            "stage-heart": lambda: beats + watch,
+            "stage-hr": lambda: watch,
+        }[name]()
+    recipe = ApnoeaFromRate("apnoea", EpochSettings()) if name == "apnoea-hr" else build_recipe(name.split("-")[0])
+    return recipe, training_examples(recipe, rows)
+
+
+@cache
+def scored(bench: Bench, labels: str) -> list[LabelRow]:
+    return read_labels(bench.data / labels)
+
+
+@cache
+def holter_days(bench: Bench) -> tuple[list[LabelRow], list[LabelRow]]:
+    """The days and nights of Normal Sinus Rhythm RR: of nine people to learn from, and of five others to score.
+
+    The night is taken to be the seven hours with the slowest heart. `sleep` is their middle five, and `wake` ends two
+    hours before them and begins again one hour after. So naps count as wake, and wakeful nights as sleep.
+    """
+    rows = [row for row in scored(bench, "rhythm-rr/labels.csv") if row.path.name.startswith("nsr2db")]
+    people = [_day_and_night(row) for _, row in sorted({row.path: row for row in rows}.items())]
+    return [row for rows in people[::2] for row in rows], [row for rows in people[1::4] for row in rows]
+
+
+def _day_and_night(row: LabelRow) -> list[LabelRow]:
+    (channel,) = Corpus().channels(row)
+    times = beat_times(channel.read())
+    minutes = (times // 60).astype(int)
+    # The median passes over holes, which would look like a slow heart.
+    counts = np.bincount(minutes)
+    counts = np.where(counts < 30, np.median(counts), counts)
+    dusk = 60 * int(np.convolve(counts, np.ones(60 * _NIGHT_HOURS), "valid").argmin())
+    dawn = dusk + _NIGHT_HOURS * HOUR
+    spans = [("wake", 0, dusk - 2 * HOUR), ("sleep", dusk + HOUR, dawn - HOUR), ("wake", dawn + HOUR, 60 * minutes[-1])]
+    return [replace(row, label=label, start=start, end=int(end)) for label, start, end in spans if end > start]
+
+
+def apnoeic_sleep(bench: Bench) -> list[LabelRow]:
+    """The minutes of apnoea in one night of each person who has many, taken to be sleep."""
+    nights: dict[str, list[LabelRow]] = {}
+    for row in scored(bench, APNOEA):
+        if row.label == "apnoea":
+            nights.setdefault(row.path.name, []).append(replace(row, label="sleep"))
+    long_enough = [rows for _, rows in sorted(nights.items()) if sum(row.end - row.start for row in rows) > HOUR]
+    return [row for rows in {rows[0].group: rows for rows in long_enough}.values() for row in rows]
+
+
+def thinned(rows: list[LabelRow], every: int, seconds: int = 30) -> list[LabelRow]:
+    """One epoch in so many seconds, so that these rows do not outweigh the scored ones."""
+    return [
+        replace(row, start=start, end=start + seconds)
+        for row in rows
+        for start in range(-int(-row.start // every) * every, int(row.end) - seconds + 1, every)
+    ]

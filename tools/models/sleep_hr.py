@@ -1,0 +1,5 @@
+from functools import partial
+
+from models.heart_cards import build_model
+
+build = partial(build_model, name="sleep-hr")
