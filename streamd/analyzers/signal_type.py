@@ -26,7 +26,7 @@ _LEAST_SHARE = 0.3
 # provisional for these seconds after a start or a gap, and for longer if no biosignal has shown yet.
 _PROVISIONAL, _PROVISIONAL_IF_OTHER = 120.0, 300.0
 _HEART_TYPES = ("ecg", "pulse")
-_CERTAIN = 0.99
+_CERTAIN = 0.98
 # What replaces a provisional type: one window of heartbeats with the first probability, or two of any with the second.
 _CLEAR_HEARTBEAT, _CLEAR = 0.95, 0.7
 # Enough to fill the windows of a new type's analysers, so that they decide as if they had been running.

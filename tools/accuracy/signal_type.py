@@ -4,9 +4,11 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from measurements import Bench, markdown_table
+from measurements import DETAILS, Bench, markdown_table
+from models.type_rows import LABELS
 from scipy.signal import resample_poly
 
+from accuracy.type_trials import NOISE_RATES, NOISE_REPEATS, NOISES, NOISY_SECONDS, Trials
 from streamd.analyzers.signal_type import TypeAnalyzer
 from streamd.events import UNKNOWN
 from streamd.features.signal_type.window import typing_window
@@ -20,8 +22,7 @@ from streamd.training.data.labels import read_labels
 from streamd.training.evaluation.cross_validation import cross_validate
 from streamd.training.recipes.registry import build_recipe
 
-LABELS = "signal-types/labels.csv"
-FOLDS = 8
+FOLDS = 4
 
 # Never trained on: what they are, their type, their files, and the channel if not all.
 LONG = [
@@ -65,6 +66,7 @@ def section(bench: Bench) -> str:
     ]
     mixed = bench.measured(["b2sc", "rhythm and bonn"], lambda: _type_and_class(bench))
     one_step = [f"{mixed['count']:,}", *(f"{mixed[key]:.1%}" for key in ("accuracy", "sublabel_accuracy", "commonest"))]
+    trials = bench.measured(["type trials", model.id], lambda: Trials(bench, model).all())
     return f"""
 ## Signal type
 
@@ -74,15 +76,29 @@ def section(bench: Bench) -> str:
 {markdown_table(["recipe", "accuracy", "calibration error", *types], folds)}
 
 `b2sc` is template voting alone; its paper gives us no figure to compare with. `signal-type` adds spectral and shape
-features, and also learns from varied copies and simulated signals, none of which is scored. Slice sizes, features and
-simulators were chosen while looking at these folds, so both figures are somewhat optimistic.
+features, and also learns from varied copies and simulated signals, none of which is scored. Features, simulators and
+thresholds were chosen while looking at these results, so they are somewhat optimistic.
+
+Live, the analyser weighs several windows. [The details](accuracy-details.md#signal-type) have noisy starts, moved
+sensors, raw headsets and long recordings. No real armband EMG was at hand: the model knows it from simulation.
+{DETAILS}
+## Signal type
+
+### Noisy starts, moved sensors and new devices
+
+The signals are five each of Fantasia's ECG and respiration and of raw Emotiv EEG from Guinea-Bissau. A noisy start adds
+a record of the MIT-BIH Noise Stress Test, at 20 times the signal's peak, to the first {NOISY_SECONDS[0]} or
+{NOISY_SECONDS[1]} s. The bundled model learnt from those EEG recordings and from other stretches of that noise, so
+expect less of another headset or other noise. Seconds are the median, with the worst in brackets; `never` is
+not before the trial's end. The generated noise lasts five minutes, at {NOISE_RATES[0]} to {NOISE_RATES[-1]} Hz.
+
+{markdown_table(["trial", "bundled model"], _trial_figures(trials).items())}
 
 ### The bundled model, live
 
 These recordings were never trained on, though other people of UCDDB and MIT-BIH were, and mistakes on them guided
-the training data and the averaging. The analyser averages its latest checks. It says `unknown` until one type leads,
-and checks every 10 s while in doubt. A sensor that is moved gets its new type within about 100 s, or 30 s after a gap.
-A false change is any step to a wrong type or to `unknown`. Stretches of bad quality are left out.
+the training data and the averaging. A false change is any step to a wrong type or to `unknown`. Stretches of bad
+quality are left out.
 
 {markdown_table(["recordings", "hours", "right at first check", "checks right", "unknown", "false changes/h"], live)}
 
@@ -99,6 +115,28 @@ sublabels), in 5 folds by recording. The class is in the event's `detail.sublabe
 
 Slices of a few seconds say little about rhythm, so a class model does much better where the type is known.
 """
+
+
+def _trial_figures(found: dict) -> dict[str, str]:
+    def seconds(delays) -> str:
+        usual, worst = np.quantile(np.clip(delays, 0, 1e6), (0.5, 1), method="higher")
+        return f"{usual:.0f} s ({f'{worst:.0f}' if worst < 1e6 else 'never'})"
+
+    starts, headsets, figures = found["noisy_starts"], found["headsets"], {}
+    for name, noise in NOISES.items():
+        timely = sum(delay <= 10 for delay in starts[name]["ecg"])
+        trial = f"start with {noise} noise: unnamed ECGs with a rhythm within 10 s of a declared one"
+        figures[trial] = f"{timely} of {len(starts[name]['ecg'])}"
+    for label in ("eeg", "resp"):
+        figures[f"from a noisy start's end until `{label}`"] = seconds([one[label] for one in starts.values()])
+    figures["from a move of the sensor until its new type"] = seconds(found["moved_sensors"])
+    for declared, key in (("eeg", "false_mismatch"), ("ecg", "true_mismatch")):
+        trial = f"headset channels with a `type_mismatch` when declared `{declared}`"
+        figures[trial] = f"{headsets[key]} of {headsets['channels']}"
+    for name, rates in found["coloured_noise"].items():
+        where = f", at {' and '.join(map(str, sorted(set(rates))))} Hz" if rates else ""
+        figures[f"{name} that ever gets findings"] = f"{len(rates)} of {len(NOISE_RATES) * NOISE_REPEATS}{where}"
+    return figures
 
 
 def live_trials(bench: Bench, model: Model) -> dict[str, dict]:

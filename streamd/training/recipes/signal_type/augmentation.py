@@ -11,7 +11,7 @@ from streamd.methods.kernels import Floats
 
 Range = tuple[float, float]
 
-# Faster sampling adds nothing to the band that typing looks at.
+# Faster sampling adds nothing to the bands that typing looks at.
 _TOP_RATE = 512.0
 
 
@@ -132,10 +132,20 @@ def _with_recorder(signal: Floats, hertz: Floats, latitude: _Latitude, random: G
     if random.random() < 0.15 and hertz[-1] > 15:
         tone = random.uniform(10, min(40, hertz[-1]))
         signal = signal + np.sin(2 * np.pi * tone * times) * log_uniform(random, 0.05, 0.5)
+    if random.random() < 0.3 and hertz[-1] > 60:
+        signal = signal + interference(hertz, random)
     if random.random() < 0.1:
         step = log_uniform(random, 0.02, 0.3)
         signal = np.round(signal / step) * step
     return with_hum(signal, times, random)
+
+
+def interference(hertz: Floats, random: Generator) -> Floats:
+    """A carrier or a switching supply, folded down: a narrow band or a comb, where muscle gives a broad hump."""
+    centre, spacing = random.uniform(50, hertz[-1]), random.uniform(2, 10)
+    gains = np.exp(-(((hertz - centre) / log_uniform(random, 3, 30)) ** 2)) * (hertz > 39)
+    gains *= np.exp(random.uniform(0, 3) * np.cos(2 * np.pi * hertz / spacing))
+    return _unit_noise(gains, random) * log_uniform(random, 0.01, 0.3)
 
 
 def with_hum(signal: Floats, times: Floats, random: Generator) -> Floats:
@@ -143,4 +153,5 @@ def with_hum(signal: Floats, times: Floats, random: Generator) -> Floats:
     if random.random() > 0.25 or times[1] > 1 / 99:
         return signal
     phases = 2 * np.pi * ((random.choice((50, 60)) + random.normal(0, 0.1)) * times + random.random())
-    return np.asarray(signal + np.sin(phases) * signal.std() * log_uniform(random, 0.05, 30))
+    overtones = sum(np.sin(n * phases) * 0.2 * random.random() ** 2 for n in range(2, 5) if n * 120 * times[1] < 1)
+    return np.asarray(signal + (np.sin(phases) + overtones) * signal.std() * log_uniform(random, 0.05, 50))

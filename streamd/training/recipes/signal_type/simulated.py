@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from streamd.features.signal_type.window import typing_window
 from streamd.methods.kernels import Floats
-from streamd.training.recipes.signal_type.augmentation import log_uniform, with_hum
+from streamd.training.recipes.signal_type.augmentation import interference, log_uniform, with_hum
 
 _Maker = Callable[[Floats, Generator], Floats]
 
@@ -53,7 +53,7 @@ def _coloured_noise(times: Floats, random: Generator) -> Floats:
     if random.random() < 0.25:
         leak = 1 - log_uniform(random, 0.003, 0.5)
         return np.asarray(lfilter([1], [1, -leak], random.normal(size=2 * len(times)))[len(times) :])
-    slope = 0.5 if random.random() < 0.3 else random.uniform(0.15, 1.5)
+    slope = 0.5 if random.random() < 0.3 else random.uniform(0.15, 1.2)
     noise = _noise(times, random, lambda hertz: hertz**-slope)
     return noise + random.normal(size=len(times)) * log_uniform(random, 0.002, 0.3) * (random.random() < 0.25)
 
@@ -117,16 +117,17 @@ def _muscle(times: Floats, random: Generator) -> Floats:
 
 
 def _resting_muscle(times: Floats, random: Generator) -> Floats:
-    """Unfiltered: a faint, steady tone on a wandering baseline, with the amplifier's own noise."""
-    corner, top = log_uniform(random, 20, 70), log_uniform(random, 80, 300)
+    """Unfiltered: a faint tone, on the skin's slow potentials and a wandering baseline, with the amplifier's noise."""
+    corner, top = log_uniform(random, 15, 70), log_uniform(random, 55, 300)
     tone = _noise(times, random, lambda hertz: 1 / ((1 + (corner / hertz) ** 2) * np.hypot(1, (hertz / top) ** 2)))
     tone *= np.exp(_noise(times, random, lambda hertz: (hertz < 0.7).astype(float)) * random.uniform(0, 0.4))
+    knee, fall = log_uniform(random, 0.5, 5), random.uniform(0.25, 0.7)
+    skin = _noise(times, random, lambda hertz: (1 + (hertz / knee) ** 2) ** -fall) * log_uniform(random, 0.15, 1.2)
     slope, breath = random.uniform(0.9, 1.8), np.sin(2 * np.pi * _breath_count(times, random, 0.15, 0.4))
-    wander = _noise(times, random, lambda hertz: hertz**-slope) + breath * random.uniform(0, 2) * (
-        random.random() < 0.4
-    )
+    wander = _noise(times, random, lambda hertz: hertz**-slope) + breath * random.random() * (random.random() < 0.3)
+    wander *= log_uniform(random, 0.3, 15) * (random.random() < 0.6)
     hiss = _noise(times, random, lambda hertz: np.sqrt(1 + random.uniform(0, 15) / hertz))
-    return np.asarray(tone + wander * log_uniform(random, 0.3, 20) + hiss * log_uniform(random, 0.1, 1))
+    return np.asarray(tone + skin + wander + hiss * log_uniform(random, 0.03, 1))
 
 
 def _armband(times: Floats, random: Generator) -> Floats:
@@ -198,13 +199,32 @@ def _slow_breathing(times: Floats, random: Generator) -> Floats:
     return np.asarray(breaths + random.normal(size=len(times)) * log_uniform(random, 0.001, 0.15))
 
 
+def _uneven_breathing(times: Floats, random: Generator) -> Floats:
+    """A belt on someone awake: each breath has its own length and depth, on a drift, with the heart's ripple."""
+    lengths = log_uniform(random, 2.2, 6) * random.lognormal(0, random.uniform(0.05, 0.3), 24)
+    starts = np.cumsum(lengths) - lengths[0] - lengths[1] * random.random()
+    fullest = starts[:-1] + lengths[1:] * random.uniform(0.3, 0.5, 23)
+    depths = random.lognormal(0, random.uniform(0.1, 0.5), 23)
+    corners = np.column_stack((starts[:-1], fullest, fullest + lengths[1:] * random.uniform(0.2, 0.48))).ravel()
+    levels = np.outer(depths, (0, 1, random.uniform(0.05, 0.5))).ravel()
+    smoothing = log_uniform(random, 0.6, 3)
+    breaths = _shaped(times, np.interp(times, corners, levels), lambda hertz: 1 / (1 + (hertz / smoothing) ** 2))
+    drift = _noise(times, random, lambda hertz: hertz**-2) * log_uniform(random, 0.1, 1.5)
+    ripple = np.sin(2 * np.pi * random.uniform(0.8, 1.5) * times) * log_uniform(random, 0.005, 0.12)
+    jitter = _noise(times, random, lambda hertz: 1 / (1 + (hertz / 2) ** 1.5)) * log_uniform(random, 0.01, 0.12)
+    signal = breaths + drift + ripple + jitter + random.normal(size=len(times)) * log_uniform(random, 0.002, 0.1)
+    hertz = np.arange(len(times)) / (2 * len(times) * times[1])
+    return np.asarray(signal + interference(hertz, random) if hertz[-1] > 60 and random.random() < 0.5 else signal)
+
+
 # Each entry is drawn equally often, at a rate between its slowest and its fastest.
 SIMULATED: dict[str, list[tuple[_Maker, float, float]]] = {
     "other": [
         (_white_noise, 1, 1.3),
         (_white_noise, 1.3, 60),
         (_white_noise, 60, 500),
-        (_coloured_noise, 1, 20),
+        (_coloured_noise, 1, 2),
+        (_coloured_noise, 2, 20),
         (_coloured_noise, 20, 90),
         (_coloured_noise, 90, 270),
         (_coloured_noise, 90, 270),
@@ -221,9 +241,15 @@ SIMULATED: dict[str, list[tuple[_Maker, float, float]]] = {
         (_muscle, 200, 500),
         (_resting_muscle, 190, 512),
         (_resting_muscle, 400, 512),
+        (_resting_muscle, 480, 512),
         (_armband, 180, 260),
     ],
     "pulse": [(_pulse, 20, 270)],
     "eog": [(_eyes, 50, 120), (_eyes, 120, 250)],
-    "resp": [(_slow_breathing, 2, 250), (_breath_at_the_nose, 10, 250)],
+    "resp": [
+        (_slow_breathing, 2, 250),
+        (_breath_at_the_nose, 10, 250),
+        (_uneven_breathing, 20, 130),
+        (_uneven_breathing, 125, 500),
+    ],
 }
