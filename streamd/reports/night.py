@@ -215,7 +215,9 @@ class Night:
 
     def sleep(self) -> Sleep | None:
         """None if no epoch could be judged."""
-        return measure_sleep(self.scores, 0.0, self.duration)
+        # A stream's clock can put an epoch a few seconds outside the file. It counts whole, as it does in history.
+        modes = self.scores["mode"]
+        return measure_sleep(self.scores, min(0, modes[0].start), max(self.duration, modes[-1].end)) if modes else None
 
     def _extent(self, track: Track) -> tuple[float, float]:
         first = track.table.start - self.start

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.events import event
 from support.monitoring import START, wave
 from support.reports import decide, episode, measure, night_of
 
@@ -28,6 +29,13 @@ def test_sleep_figures_follow_their_definitions():
     decide(night, "mode", epochs, 30)
     assert night.sleep() == (270, 270, 120, 60, 60, 1, {}, None, None, ())
     assert night.sleep().efficiency == 0.5
+
+
+def test_epochs_that_the_streams_clock_puts_before_the_file_count_whole():
+    night = night_of(60)
+    for end in (START + 26, START + 56):
+        night.add(event(time=end, valid_until=end + 90, stream=None, channel=None))
+    assert night.sleep().asleep == 60
 
 
 def test_stages_awakenings_and_apnoea_follow_their_definitions():
@@ -113,8 +121,8 @@ def test_gaps_and_bad_signal_are_not_usable():
     table = SampleTable(100, len(samples), in_memory(samples), runs=(Run(0, 0), Run(10_000, 14_000)), start=START)
     recording = Recording(Path("a.edf"), START, (Track(Stream("a", "b", 100), table, (0,)),))
     night = Night(recording)
-    for event in recording_events(recording, Settings(bundled=False), lambda _: None):
-        night.add(event)
+    for one in recording_events(recording, Settings(bundled=False), lambda _: None):
+        night.add(one)
     assert night.quality("a/b", "ch1").spans == [
         (0, 20, "good"),
         (20, 40, "missing"),

@@ -48,7 +48,7 @@ def table(_):
             rows = [_timed(daemon, *route) for route in _routes(now)]
             cost = daemon.daemon.history.use(lambda store: _cost_of_an_event(store, now))
     return (
-        f"{markdown_table(['route', 'answer', 'median', 'slowest of 100'], rows)}\n\n"
+        f"{markdown_table(['route', 'answer', 'median', 'slowest of 100', 'most CPU'], rows)}\n\n"
         f"{size / 1e6:.1f} MB for each subject-year; {spell(cost)} of CPU for each event."
     )
 
@@ -114,14 +114,15 @@ def _routes(now):
 
 
 def _timed(daemon, title, route, query):
-    """Each subject is asked for once, over HTTP."""
+    """Each subject is asked for once, over HTTP. The CPU time is that of the client too."""
     tail, seconds = "&".join(f"{key}={value}" for key, value in query.items()), []
     for subject in range(SUBJECTS):
-        began = time.perf_counter()
+        began = np.array([time.perf_counter(), time.process_time()])
         answer = daemon.text(f"/api/subjects/{subject}/{route}?{tail}")
-        seconds.append(time.perf_counter() - began)
+        seconds.append([time.perf_counter(), time.process_time()] - began)
         assert len(answer) > 10_000, answer
-    return [title, f"{len(answer) / 1000:.0f} kB", spell(median(seconds)), spell(max(seconds))]
+    wall, cpu = np.transpose(seconds)
+    return [title, f"{len(answer) / 1000:.0f} kB", *map(spell, (median(wall), max(wall), max(cpu)))]
 
 
 def _cost_of_an_event(store, now):
