@@ -14,7 +14,7 @@ from statistics import median
 
 import numpy as np
 from measurements import markdown_table
-from support.daemons import BARE, DaemonThread
+from support.daemons import DaemonProcess
 
 from benchmarks.measuring import spell
 from streamd.demo.past_nights import night_events, night_stages
@@ -44,11 +44,12 @@ def table(_):
         alone = path.stat().st_size
         _copy_to_others(path, now)
         size = max(alone, path.stat().st_size / SUBJECTS)
-        with DaemonThread(state_dir=folder, analysis=BARE) as daemon:
+        with DaemonProcess(path.parent, "--state-dir", folder) as daemon:
             rows = [_timed(daemon, *route) for route in _routes(now)]
-            cost = daemon.daemon.history.use(lambda store: _cost_of_an_event(store, now))
+        with closing(HistoryStore(path)) as store:
+            cost = _cost_of_an_event(store, now)
     return (
-        f"{markdown_table(['route', 'answer', 'median', 'slowest of 100', 'most CPU'], rows)}\n\n"
+        f"{markdown_table(['route', 'answer', 'median', 'slowest of 100'], rows)}\n\n"
         f"{size / 1e6:.1f} MB for each subject-year; {spell(cost)} of CPU for each event."
     )
 
@@ -114,15 +115,14 @@ def _routes(now):
 
 
 def _timed(daemon, title, route, query):
-    """Each subject is asked for once, over HTTP. The CPU time is that of the client too."""
+    """Each subject is asked for once, over HTTP."""
     tail, seconds = "&".join(f"{key}={value}" for key, value in query.items()), []
     for subject in range(SUBJECTS):
-        began = np.array([time.perf_counter(), time.process_time()])
+        began = time.perf_counter()
         answer = daemon.text(f"/api/subjects/{subject}/{route}?{tail}")
-        seconds.append([time.perf_counter(), time.process_time()] - began)
+        seconds.append(time.perf_counter() - began)
         assert len(answer) > 10_000, answer
-    wall, cpu = np.transpose(seconds)
-    return [title, f"{len(answer) / 1000:.0f} kB", *map(spell, (median(wall), max(wall), max(cpu)))]
+    return [title, f"{len(answer) / 1000:.0f} kB", spell(median(seconds)), spell(max(seconds))]
 
 
 def _cost_of_an_event(store, now):
