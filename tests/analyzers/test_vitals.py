@@ -225,3 +225,13 @@ def test_one_modulation_alone_gives_no_breathing_rate():
     baseline = 0.1 * np.sin(1.5 * np.arange(len(noise)) / RATE)
     for x in (ecg_of(sinus_beats(180), 180, RATE), ecg_of(np.arange(0.5, 180, 0.83), 180, RATE) + baseline):
         assert set(reasons(BreathingRateAnalyzer, "ecg", x + noise)) == {"no_agreement"}
+
+
+def test_hrv_agrees_with_neurokit():
+    nk = pytest.importorskip("neurokit2", reason="it comes with the extra `peers`")
+    nn = 1000 * np.diff(sinus_beats(305, interval=1.2))
+    (found,) = details(HrvAnalyzer, "rr", nn)
+    nn = nn[nn.cumsum() <= 300_000]
+    theirs = nk.hrv_time({"RRI": nn, "RRI_Time": nn.cumsum() / 1000}).iloc[0]
+    expected = [theirs[f"HRV_{name}"] for name in ("RMSSD", "SDNN", "pNN50")]
+    assert [found["number"], found["sdnn"], found["pnn50"]] == pytest.approx(expected, abs=0.1)
