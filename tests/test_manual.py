@@ -26,7 +26,7 @@ def test_the_readmes_publisher_and_subscriber(broker, tmp_path):
     subscriber, publisher = (code.replace("1883", str(broker.port)) for code in examples("README.md"))
     assert len(publisher.splitlines()) <= 10
     heard = tmp_path / "heard.txt"
-    wanted = ("signal_type ecg", "bed1 300.0 class", "bed1 300.0 mode")
+    wanted = ("signal_type ecg", "bed1 300.0 class", "bed1 300.0 mode", "bed1 20.0 heart_rate 122 bpm")
     with DaemonThread(mqtt={"url": broker.url}), heard.open("w") as output:
         listening = subprocess.Popen([sys.executable, "-c", subscriber], stdout=output)
         try:
