@@ -41,8 +41,8 @@ _MOST_SPARED = 9
 def _shape_names() -> list[str]:
     views = [f"{low:g}_{high:g}hz" for low, high in _VIEWS_HZ] + [f"slope_{top:g}hz" for top in _SLOPES_HZ]
     envelopes = [f"envelope_{view}" for view in views[2:]]
-    of_views = ("skew", "abs_skew", "kurtosis", "quartile_range", "range", "asymmetry", "crossings")
-    of_views += ("loudest_block", "quietest_block", "usual_peak")
+    of_views = ["skew", "abs_skew", "kurtosis", "quartile_range", "range", "asymmetry", "crossings"]
+    of_views += ["loudest_block", "quietest_block", "usual_peak"]
     of_repeats = ("beat_repeat", "slow_repeat", "least_correlation", "period")
     return [
         *("detrended_power", "net_change"),

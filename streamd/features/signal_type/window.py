@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 from scipy.fft import dct, idct
@@ -57,7 +58,7 @@ def detrended(rows: Floats) -> Floats:
 class TypeWindow(Extractor):
     """Keeps raw samples, and does no work until it is asked for a vector."""
 
-    remembers = ("_recent",)
+    remembers: ClassVar[tuple[str, ...]] = ("_recent",)
 
     def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
         if given.stream_rate is None:
