@@ -1,5 +1,7 @@
 """Runs a model on one channel: features, probabilities, smoothing."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from streamd.analyzers.base import Analyzer, Decision
@@ -13,7 +15,7 @@ from streamd.models.model import Model
 class ModelAnalyzer(Analyzer):
     """An analyser that runs a model. Without a `context`, it feeds any shared sources for itself alone."""
 
-    remembers = ("_extractor", "_belief")
+    remembers: ClassVar[tuple[str, ...]] = ("_extractor", "_belief")
 
     def __init__(self, model: Model, rate: float | None, context: ChannelContext | None = None) -> None:
         self.hop, self.window, self.model_id = model.hop, model.window, model.id

@@ -11,6 +11,9 @@ from streamd.models.model import Model
 
 # Keeps the shares within sleep defined where a model is certain of wake.
 _LEAST_SHARE = 1e-300
+# On EEG alone, falling asleep looks like REM sleep, which in most people comes an hour or more later. So after five
+# minutes awake, what looks like it in the next ten minutes of sleep is N1. Both are in epochs.
+_LONG_WAKE, _SLEEP_ONSET = 10, 20
 
 
 class StageAnalyzer(ModelAnalyzer):
@@ -20,11 +23,14 @@ class StageAnalyzer(ModelAnalyzer):
     """
 
     kind = "stage"
+    remembers = (*ModelAnalyzer.remembers, "_awake_for", "_onset_left")
+    added = ("_awake_for", "_onset_left")
 
     def __init__(self, model: Model, rate: float | None, context: ChannelContext | None = None) -> None:
         super().__init__(model, rate, context)
         self._context = context
         self._is_wake = np.array([label == "W" for label in model.labels])
+        self._awake_for = self._onset_left = 0
 
     def decide(self) -> list[Decision]:
         # The model sees every epoch, asleep or not, so that its baselines and its belief keep up.
@@ -38,8 +44,21 @@ class StageAnalyzer(ModelAnalyzer):
         if believed is None and mode.value != "wake":
             return [self._unrecognised()]
         shares = self._given(mode, believed[1] if believed else np.ones(len(self._is_wake)))
+        if self._is_onset(mode) and {"N1", "REM"} <= set(labels := self._model.labels):
+            light, rem = labels.index("N1"), labels.index("REM")
+            shares[light], shares[rem] = shares[light] + shares[rem], 0.0
         allowed = self._is_wake == (mode.value == "wake")
         return [self._decision(int(np.where(allowed, shares, -1.0).argmax()), shares)]
+
+    def _is_onset(self, mode: Decision) -> bool:
+        """Counts this epoch, and says whether it is one of the first of sleep after a long wake."""
+        if mode.value == "wake":
+            self._awake_for += 1
+            if self._awake_for >= _LONG_WAKE:
+                self._onset_left = _SLEEP_ONSET
+            return False
+        left, self._awake_for, self._onset_left = self._onset_left, 0, max(0, self._onset_left - 1)
+        return left > 0
 
     def _given(self, mode: Decision, belief: Floats) -> Floats:
         """`W` gets the mode's probability of wake, and the other stages share the rest as the model would have them."""

@@ -70,3 +70,10 @@ def test_without_a_mode_the_model_judges_wake_too():
 def test_a_model_with_other_labels_is_refused(shares):
     with pytest.raises(ModelError, match="stage model's labels"):
         check_model(stager(**shares))
+
+
+@pytest.mark.parametrize(("awake", "onset"), [(10, 20), (9, 0)])
+def test_what_looks_like_rem_just_after_a_long_wake_is_n1(awake, onset):
+    modes = [Decision("wake", 0.9)] * awake + [Decision("sleep", 0.9)] * 22
+    found = stages(stager(W=0.1, N1=0.2, N2=0.25, REM=0.45), *modes)
+    assert [decision.value for decision in found[awake:]] == ["N1"] * onset + ["REM"] * (22 - onset)
