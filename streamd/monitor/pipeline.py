@@ -83,7 +83,7 @@ class Pipeline(Stateful):
         return block_seconds(self._rate) <= EPOCH
 
     def judges(self, kind: str) -> bool:
-        return bool(self._analyzers.columns_of([kind]))
+        return kind not in self._selector.unpublished and bool(self._analyzers.columns_of([kind]))
 
     def type_of(self, column: int) -> str | None:
         return self._declared[column] or self._identified[column]
@@ -206,6 +206,8 @@ class Pipeline(Stateful):
         if not decisions:
             return
         context.note(analyzer.kind, decisions)
+        if analyzer.kind in self._selector.unpublished:
+            return
         hop = RECHECK_SECONDS if analyzer.kind == "signal_type" else analyzer.hop
         lifetime = HOPS_OF_VALIDITY * hop if analyzer.expires else None
         for decision in decisions:
@@ -243,7 +245,8 @@ class Pipeline(Stateful):
             lambda column: (replays or {}).get(column, offset),
         ):
             analyzer, stopped = runner.analyzer, Decision(UNKNOWN, detail={"reason": "stopped"})
-            self._waiting.append(Finding(analyzer.kind, offset, runner.column, stopped, analyzer.model_id, 0.0))
+            if analyzer.kind not in self._selector.unpublished:
+                self._waiting.append(Finding(analyzer.kind, offset, runner.column, stopped, analyzer.model_id, 0.0))
         self._plan()
 
     def _next_hop(self, default: float) -> float:

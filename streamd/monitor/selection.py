@@ -19,6 +19,7 @@ from streamd.signals import SAMPLED_TYPES, SIGNAL_TYPES, Stream
 
 # Sleep is scored from central and frontal electrodes, so those are chosen first from a large montage.
 _SLEEP_ELECTRODES = [re.compile(rf"\b({names})\b") for names in ("c3|c4", "cz|fpz|f3|f4|fz", "fp1|fp2|af7|af8")]
+_OCCIPITAL = re.compile(r"(eeg\W*)?o[12z]\b", re.IGNORECASE)
 # The kinds of the first release. A program may have used any later name for its own analyser, which then replaces ours.
 _RESERVED_KINDS = frozenset(
     {"status", "notice", "quality", "signal_type", "mode", "class", "cluster"}
@@ -63,12 +64,17 @@ class AnalyzerSelector:
 
     contains_faults = True
     """Whether an analyser's exception becomes a notice, or is let through."""
+    unpublished: frozenset[str] = frozenset()
+    """Kinds that are turned off, but run because another reads them."""
 
     def __init__(self, models: Sequence[Model], own: Sequence[type[Analyzer]], settings: Settings) -> None:
         self.settings = settings
         self._own = own
         replaced = {analyzer.kind for analyzer in own}
         wanted = [kind for kind in KINDS.values() if settings.wants(kind.name) and kind.name not in replaced]
+        if KINDS["stage"] in wanted and not settings.wants("mode"):
+            wanted.insert(wanted.index(KINDS["stage"]), KINDS["mode"])
+            self.unpublished = frozenset({"mode"})
         distinct = {model.id: model for model in models}.values()
         self.models = [model for model in distinct if KINDS_BY_TASK[model.task] in wanted]
         tasks = {None} | {model.task for model in self.models}
@@ -114,8 +120,8 @@ class AnalyzerSelector:
                 by_type.setdefault(channel.type, []).append(column)
         if kind.fused:
             for columns in by_type.values():
-                columns.sort(key=lambda column: sleep_rank(channels[column]))
-                del columns[self.settings.sleep_channels :]
+                chosen = sleep_channels([channels[column] for column in columns], self.settings.sleep_channels)
+                columns[:] = [columns[place] for place in chosen]
         return sorted(column for columns in by_type.values() for column in columns)
 
 
@@ -145,7 +151,21 @@ def _analyzer_class(kind: str) -> Any:
     return getattr(import_module(f"streamd.analyzers.{module}"), name)
 
 
-def sleep_rank(channel: ChannelView) -> tuple[bool, bool, int]:
+def sleep_channels(channels: Sequence[ChannelView], count: int) -> list[int]:
+    """The places of those, among channels of one type, that sleep is judged from.
+
+    Of three or more the last is occipital, as in the AASM's montage: relaxed wake shows best in its alpha rhythm.
+    """
+    ranked = sorted(range(len(channels)), key=lambda place: _sleep_rank(channels[place]))
+    chosen = ranked[:count]
+    if len(ranked) > count >= 3 and not channels[chosen[-1]].has_sleep:
+        occipital = [place for place in ranked if channels[place].usable and _OCCIPITAL.match(channels[place].name)]
+        if occipital and occipital[0] not in chosen:
+            chosen[-1] = occipital[0]
+    return chosen
+
+
+def _sleep_rank(channel: ChannelView) -> tuple[bool, bool, int]:
     """Sorts channels by how much they are wanted for sleep: usable, in use already, and well placed."""
     name = channel.name.lower()
     place = next((rank for rank, names in enumerate(_SLEEP_ELECTRODES) if names.search(name)), len(_SLEEP_ELECTRODES))

@@ -118,3 +118,18 @@ def test_without_the_extra_one_notice_says_how_to_get_stages(fault, monkeypatch,
     assert 'pip install ".[stages]"' in notice.detail["message"]
     assert values(found, "mode", channel="C3") == ["wake"] * 3
     assert not of_kind(found, "stage")
+
+
+def test_the_mode_decides_wake_even_where_it_is_turned_off():
+    found = events(SIGNAL[:24_000], Monitor(replace(EEG_ALONE, disable=["mode"])))
+    assert not of_kind(found, "mode")
+    quiet, usual = (of_kind(each, "stage", channel="C3") for each in (found, events(SIGNAL[:24_000])))
+    assert [event.detail for event in quiet] == [event.detail for event in usual]
+    assert values(found, "stage", stream=None) == [event.value for event in usual]
+
+
+def test_a_large_montage_is_judged_from_two_central_electrodes_and_an_occipital_one():
+    names = ["Fp1", "F3", "EEG C3-A2", "EEG C4-A1", "Cz", "P3-O1", "EEG O2-A1"]
+    found = events(np.tile(SIGNAL[:3000, None], len(names)), names=names)
+    for kind in ("mode", "stage"):
+        assert {event.channel for event in of_kind(found, kind)} == {"EEG C3-A2", "EEG C4-A1", "EEG O2-A1", None}

@@ -13,7 +13,7 @@ from streamd.events import UNKNOWN
 from streamd.models.catalogue import BUNDLED, find_model
 from streamd.models.model import Model
 from streamd.monitor.pipeline import EPOCH
-from streamd.monitor.selection import Build, ChannelView, model_analyzer, sleep_rank
+from streamd.monitor.selection import Build, ChannelView, model_analyzer, sleep_channels
 from streamd.monitor.settings import Settings
 from streamd.monitor.solo import run_alone
 from streamd.training.data.corpus import Corpus, CorpusChannel
@@ -83,8 +83,8 @@ class EpochTask(Task[Example]):
         channels = corpus.channels(row)
         for signal_type in self.types:
             if matching := [channel for channel in channels if channel.signal_type == signal_type]:
-                matching.sort(key=lambda channel: sleep_rank(ChannelView(channel.name, signal_type, True, False)))
-                return matching[: Settings.sleep_channels]
+                views = [ChannelView(channel.name, signal_type, True, False) for channel in matching]
+                return [matching[place] for place in sleep_channels(views, Settings.sleep_channels)]
         found = ", ".join(f"{channel.name} ({channel.signal_type or 'no type'})" for channel in channels)
         raise row.error(
             f"this is judged from {', '.join(self.types)}, but {row.path.name} has: {found:.300}. "
