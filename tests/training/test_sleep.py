@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from support.commands import command, json_lines
@@ -6,9 +8,12 @@ from support.recordings import write_edf
 
 from streamd.demo import sleepers
 from streamd.errors import LabelsError
+from streamd.models.classifiers.registry import build_classifier
 from streamd.training.data.examples import Answer
+from streamd.training.data.feature_table import FeatureTable
 from streamd.training.data.labels import read_labels
 from streamd.training.evaluation.cross_validation import cross_validate, training_examples
+from streamd.training.fitting.classifiers import fit_network, highest_odds
 from streamd.training.recipes.registry import build_recipe
 from streamd.training.tasks.epochs import false_changes_per_hour
 
@@ -89,3 +94,33 @@ def test_labels_that_cannot_be_learnt_from_are_named(folder, lines, cause):
     recipe = build_recipe("sleep")
     with pytest.raises(LabelsError, match=cause):
         recipe.fit(training_examples(recipe, rows))
+
+
+def test_a_personal_stager_needs_no_extra_and_agrees_with_the_mode(tmp_path):
+    stages = ["W"] * 8 + ["N2"] * 8 + ["N3"] * 16
+    for seed in (1, 2, 3):
+        write_edf(tmp_path / f"{seed}.edf", {"EEG C3-A2": (sleepers.eeg(30 * len(stages), 100, 240, seed), 100)})
+    write_lines(tmp_path / "stages.txt", *stages)
+    labels = write_lines(tmp_path / "nights.csv", "path,hypnogram,group", "1.edf,stages.txt,1", "2.edf,stages.txt,2")
+    model = tmp_path / "mine.model"
+    command("train", "stage", "--data", labels, "--out", model, "--set", "copies=1")
+    events = json_lines(command("analyze", tmp_path / "3.edf", "--model", model, "--json").stdout)
+    modes, found = ([one for one in events if one["kind"] == kind and one["channel"]] for kind in ("mode", "stage"))
+    assert all(event["model"].startswith("mine@") for event in found)
+    assert [event["value"] == "W" for event in found] == [event["value"] == "wake" for event in modes]
+    assert np.mean([event["value"] == stage for event, stage in zip(found, stages, strict=True)]) > 0.75
+    scores = json.loads(command("evaluate", "stage", "--data", labels, "--set", "copies=0", "--json").stdout)
+    assert scores["kappa"] > 0.6
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_one_network_answers_as_the_surest_of_several_regressions(count):
+    random = np.random.default_rng(0)
+    x = random.normal(3, 2, (200, 5))
+    tables = [
+        FeatureTable(x[:, :width] + width, (x[:, width - 1] > 4).astype(int), ("a", "b"), np.ones(200), np.arange(200))
+        for width in (5, 2, 3)[:count]
+    ]
+    members = [fit_network(table) for table in tables]
+    each = [build_classifier(one).probabilities(x[:, : len(one.arrays["mean"])])[:, 1] for one in members]
+    np.testing.assert_allclose(build_classifier(highest_odds(members)).probabilities(x)[:, 1], np.max(each, axis=0))

@@ -1,13 +1,13 @@
-from accuracy.sleep import EEG, FULL_NIGHTS, answers_to, bundled_eeg_rows, daytime_and_scraps, waking_families
+from accuracy import sleep_eeg as trials
 from measurements import LICENCES, PHYSIONET, Bench, with_card
 
 from streamd.models.model import Model
-from streamd.training.recipes.registry import build_recipe
-from streamd.training.train import card_result, train
+from streamd.training.train import card_result
 
 CREDITS = [
     "From PhysioNet, under ODC-By 1.0: St. Vincent's / UCD Sleep Apnea (McNicholas et al.); Sleep-EDF (Kemp et al.); "
     "eegmat (Zyma et al.); eegmmidb (Schalk et al.). The sleep stages are those of the databases' authors.",
+    "Under CC BY 4.0: EEG from rural Guinea-Bissau (van Hees, Otte et al., Zenodo 1252141).",
     "Sample data under BSD-3-Clause: BioSPPy (Instituto de Telecomunicacoes); eeg-notebooks (Barachant, Mathewson, "
     "NeuroTechX). Under MIT: BioPsyKit (Richer et al.); OpenBCI; PLUX.",
     PHYSIONET,
@@ -17,29 +17,38 @@ CREDITS = [
 LIMITS = [
     "It has seen only two full nights, both of adults in a sleep apnoea clinic and from one recorder. All that it "
     "knows of light and REM sleep comes from them. It has seen nobody asleep on another recorder, and no child.",
-    "Light sleep (N1) is often called wake, and REM sleep can be. Relaxed wake with little muscle can be called sleep.",
+    "Light sleep (N1) is often called wake. So can REM sleep be, above all where the stream starts in it.",
     "The design was chosen while looking at the results above, so they are somewhat optimistic.",
 ]
 
 
 def build(bench: Bench) -> Model:
-    model = train(build_recipe("sleep", {"type": "eeg"}), bundled_eeg_rows(bench), "sleep-eeg", trial=False)
-    folds, split = bench.cross_validate("sleep", EEG), "the recipe on sleep-eeg alone, each person left out"
+    measured = trials.held_out(bench)
+    nights, answers = measured["nights"], measured["answers"]
+
+    def result(data: str, split: str, key: str, state: str):
+        counts = answers[key]
+        return card_result(
+            data, split, {"count": counts.total(), f"share_called_{state}": counts[state] / counts.total()}
+        )
+
     return with_card(
-        model,
-        data=f"{model.card['data']} They are two full nights and 19 people's wake and deep sleep from UCDDB, 3 people "
-        "by day from Sleep-EDF, and clips of waking EEG from 5 other device families. It also learnt from copies "
-        "of them, altered as other electrodes and amplifiers would.",
+        trials.sleep_model(bench),
+        summary="Tells wake from sleep in eeg.",
+        recipe='sleep type="eeg"',
+        data="Two full nights and 19 people's wake and N3 from UCDDB, 3 people by day from Sleep-EDF, 41 people "
+        "at rest or at a task from Guinea-Bissau and eegmat, and clips of waking EEG from 4 other device families. It "
+        "also learnt from copies of them, altered as other electrodes and amplifiers would.",
         results=[
-            *(card_result(f"{night}, a full night", split, folds["groups"][night]) for night in FULL_NIGHTS),
-            card_result("Sleep-EDF, by day", split, _wakefulness(daytime_and_scraps(folds)[0])),
-            card_result("waking clips", "each device family left out", _wakefulness(waking_families(bench).values())),
+            *(
+                card_result(f"{name}, a full night", "this person left out", night["whole"]["mode"])
+                for name, night in nights.items()
+            ),
+            result("Guinea-Bissau, at rest", "the source left out", "bissau wake", "wake"),
+            result("eegmat, at rest and at a task", "the source left out", "eegmat wake", "wake"),
+            result("Sleep-EDF, by day", "the source left out", "SC wake", "wake"),
+            result("the second epoch of streams that start in deep sleep", "people left out", "deep start", "sleep"),
         ],
         limits=LIMITS,
         credits=CREDITS,
     )
-
-
-def _wakefulness(groups) -> dict[str, float]:
-    answers = answers_to("wake", groups)
-    return {"count": answers.total(), "share_called_wake": answers["wake"] / answers.total()}

@@ -16,6 +16,7 @@ LIMITS = [
     'It needs the extra "stages". The channel\'s mode decides wake, and this model only the stage within sleep.',
     "It was measured on two nights of one recorder, from a central electrode. YASA was fitted on central ones too.",
     "Most of N1 is called something else. With no eye or chin channel, REM and light sleep are often confused.",
+    "It gives no REM in the first ten minutes of sleep after five awake, so it cannot show sleep-onset REM.",
     "Amplitude is judged against the wearer's own, not in microvolts, so the border of N3 can differ from a scorer's.",
     "The design was chosen while looking at the results above, so they are somewhat optimistic.",
 ]

@@ -5,6 +5,7 @@ Every feature is a ratio of powers or a DVV value, so gain, offset and polarity 
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -59,15 +60,13 @@ _WAKING_RATIOS = np.column_stack((_bands(8, 12) - _bands(2, 8), _bands(20, 30) -
 # Delta, theta, alpha, sigma, beta, muscle, and muscle against theta.
 _LEVELS = np.array([*(_bands(*band) for band in pairwise((0.5, 4, 8, 12, 16, 20, 30))), _bands(20, 30) - _bands(4, 8)])
 
-BASELINE_SIZE = 2 * len(_LEVELS)
-"""The last features compare the epoch with the past four hours. The others depend on it alone."""
-
 _EPOCH_NAMES = (
     *dvv.SUMMARY_NAMES,
     *(f"{aspect}_{low:g}_{high:g}hz" for aspect in ("power", "swell", "dip") for low, high in pairwise(_EDGES)),
     *("alpha_peak", "spindle_power", "spindle_burst"),
     *(f"{band}_over_slow_p{rank}" for rank in (15, 35, 50, 85) for band in ("alpha", "muscle")),
 )
+# These compare the epoch with the past four hours.
 _BASELINE_NAMES = tuple(
     f"{level}_{place}"
     for place in ("above_least", "below_most")
@@ -89,12 +88,30 @@ _RHYTHM_NAMES = (
     *("drift_over_delta", "delta_with_muscle", "delta_with_theta", "rhythm_with_beta", "rhythm_with_delta"),
     *("slow_wave_skew", "slow_wave_kurtosis"),
 )
+_ALONE_NAMES = (*_EPOCH_NAMES, *_RHYTHM_NAMES)
+EPOCH_SIZE = len(_ALONE_NAMES)
+"""So many of version 2's features depend on the epoch alone. The others draw on the stream's past."""
+
+_COMPARED = ("rhythm_over_theta_p50", "beta_over_theta_p50")
+_AVERAGED = ("spindle_power", *_COMPARED, "slow_wave_kurtosis", "drift_over_delta")
+_COMPARED_PLACES, _AVERAGED_PLACES = ([_ALONE_NAMES.index(name) for name in names] for names in (_COMPARED, _AVERAGED))
+# An epoch's weight in the recent averages falls by this factor with each later one: they span about 2.5 min.
+_FADING = 0.8
+_NAMES_2 = (
+    *_ALONE_NAMES,
+    *_BASELINE_NAMES,
+    *(f"{name}_{place}" for place in ("above_least", "below_most") for name in _COMPARED),
+    *(f"recent_{name}" for name in _AVERAGED),
+)
 
 
 class EegSleepFeatures(Extractor):
     """Version 1 of the EEG's features for wake and sleep."""
 
-    remembers = ("_resampler", "_drift_filter", "_fast_filter", "_epoch", "_slow_waves", "_past_levels")
+    remembers: ClassVar[tuple[str, ...]] = (
+        *("_resampler", "_drift_filter", "_fast_filter"),
+        *("_epoch", "_slow_waves", "_past_levels"),
+    )
 
     def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
         if given.stream_rate is None or given.model_rate != RATE:
@@ -128,7 +145,7 @@ class EegSleepFeatures(Extractor):
                 (alpha_peak, strongest_spindles, strongest_spindles - spindles),
                 _quantiles(bands @ _WAKING_RATIOS, 0.15, 0.35, 0.5, 0.85).ravel(),
                 self._later_features(spectra, bands),
-                self._against_baseline(_LEVELS @ (usual + 2 * np.log(scale))),
+                _against_baseline(_LEVELS @ (usual + 2 * np.log(scale)), self._past_levels),
             )
         )
 
@@ -143,12 +160,6 @@ class EegSleepFeatures(Extractor):
         """What a later version adds."""
         return np.empty(0)
 
-    def _against_baseline(self, levels: Floats) -> Floats:
-        """How far each rhythm is above its usual least, and below its usual most."""
-        self._past_levels.push(levels[None])
-        least, most = _quantiles(self._past_levels.values, 0.1, 0.9)
-        return np.asarray(np.clip(np.concatenate((levels - least, most - levels)), -1.0, 3.0))
-
 
 class EegSleepFeatures2(EegSleepFeatures):
     """Version 2 adds what tells relaxed wake from sleep where there is little muscle.
@@ -157,8 +168,28 @@ class EegSleepFeatures2(EegSleepFeatures):
     the slow waves of sleep are neither.
     """
 
+    remembers = (*EegSleepFeatures.remembers, "_past_ratios", "_recent_sums", "_recent_weight")
+
+    def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
+        super().__init__(part, given)
+        self._past_ratios = SlidingWindow(_BASELINE_EPOCHS)
+        self._recent_sums, self._recent_weight = np.zeros(len(_AVERAGED)), 0.0
+
+    def vector(self) -> Floats:
+        vector = super().vector()
+        if np.isnan(vector).all():
+            return vector
+        self._recent_sums = _FADING * self._recent_sums + vector[_AVERAGED_PLACES]
+        self._recent_weight = _FADING * self._recent_weight + 1
+        compared = _against_baseline(vector[_COMPARED_PLACES], self._past_ratios)
+        return np.concatenate((vector, compared, self._recent_sums / self._recent_weight))
+
     def feature_names(self) -> Sequence[str]:
-        return *_EPOCH_NAMES, *_RHYTHM_NAMES, *_BASELINE_NAMES
+        return _NAMES_2
+
+    def interrupt(self) -> None:
+        super().interrupt()
+        self._recent_sums, self._recent_weight = np.zeros(len(_AVERAGED)), 0.0
 
     def _later_features(self, spectra: Floats, bands: Floats) -> Floats:
         prominences = _PROMINENCES @ np.log(_quantiles(spectra, 0.5)[0])
@@ -187,6 +218,13 @@ class EegSleepFeatures2(EegSleepFeatures):
                 ),
             )
         )
+
+
+def _against_baseline(levels: Floats, past: SlidingWindow) -> Floats:
+    """How far each level is above its usual least, and below its usual most. It joins the past first."""
+    past.push(levels[None])
+    least, most = _quantiles(past.values, 0.1, 0.9)
+    return np.asarray(np.clip(np.concatenate((levels - least, most - levels)), -1.0, 3.0))
 
 
 def _spectra(epoch: Floats) -> Floats:

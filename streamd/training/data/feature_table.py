@@ -22,6 +22,8 @@ class FeatureTable:
     weights: Floats
     units: Indices
     """Rows with the same number stay together in inner folds."""
+    sublabels: NDArray[np.str_] | None = None
+    """What each row was first labelled, where that says more: N3, for a row of `sleep`."""
 
     @classmethod
     def of(
@@ -44,7 +46,8 @@ class FeatureTable:
         )
 
     def take(self, rows: Indices | NDArray[np.bool_]) -> "FeatureTable":
-        return FeatureTable(self.x[rows], self.y[rows], self.labels, self.weights[rows], self.units[rows])
+        sublabels = None if self.sublabels is None else self.sublabels[rows]
+        return FeatureTable(self.x[rows], self.y[rows], self.labels, self.weights[rows], self.units[rows], sublabels)
 
     def columns(self, first: int, stop: int) -> "FeatureTable":
         return replace(self, x=self.x[:, first:stop])

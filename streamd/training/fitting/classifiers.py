@@ -149,6 +149,32 @@ def vetoed(
     )
 
 
+def highest_odds(members: Sequence[ComponentSpec]) -> ComponentSpec:
+    """One network that answers as whichever of these logistic regressions most favours the second of two labels.
+
+    A member may read only the first columns. Each hidden layer takes one more in, as max(a, b) = b + relu(a - b), and
+    hands the rest on unchanged, as x = relu(x) - relu(-x).
+    """
+    width = max(len(member.arrays["mean"]) for member in members)
+    slopes, offsets = np.zeros((width, len(members))), np.zeros(len(members))
+    mean = next(member.arrays["mean"] for member in members if len(member.arrays["mean"]) == width)
+    for place, member in enumerate(members):
+        own_mean, slope = member.arrays["mean"], member.arrays["weights0"] @ (-1, 1)
+        slopes[: len(slope), place] = slope
+        offsets[place] = member.arrays["biases0"] @ (-1, 1) + (mean[: len(slope)] - own_mean) @ slope
+
+    weights, biases = [], []
+    while (count := len(offsets)) > 1:
+        rest = np.eye(count)[:, 1:]
+        spread = np.column_stack((np.eye(count)[0] - np.eye(count)[1], rest, -rest))
+        weights.append(slopes @ spread)
+        biases.append(offsets @ spread)
+        kept = np.eye(count - 1)
+        slopes, offsets = np.vstack((kept[:1], kept, -kept)), np.zeros(count - 1)
+    second = np.array([[0.0, 1.0]])
+    return _network(mean, [*weights, slopes @ second], [*biases, offsets @ second], "relu")
+
+
 def centre(x: Floats) -> tuple[Floats, Floats]:
     """Each column's mean, and the columns less their means, with zero for what is missing."""
     known = np.isfinite(x)

@@ -121,9 +121,8 @@ class EpochRecipe(Recipe[S, Example]):
         labels = self._task.labels(epochs[0].channel.signal_type)
         states = np.array([labels.index(epoch.label) for epoch in epochs])
         shared = weights / np.bincount(origins)
-        return FeatureTable(
-            np.array(rows), states[origins], labels, shared[origins], _inner_units(epochs, weights)[origins]
-        )
+        units, scored = _inner_units(epochs, weights), np.array([epoch.row.label for epoch in epochs])
+        return FeatureTable(np.array(rows), states[origins], labels, shared[origins], units[origins], scored[origins])
 
     def _vectors(self, channel: CorpusChannel, plan: Plan, copy: int) -> Vectors:
         return self.once((channel, copy), partial(self._pass_over, channel, plan, copy))

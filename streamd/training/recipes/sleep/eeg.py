@@ -1,46 +1,75 @@
-"""Sleep from EEG, fitted so as to carry over to recorders and electrodes that it has not seen."""
+"""Sleep and its stages from EEG, fitted so as to carry over to recorders and electrodes that it has not seen."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 from scipy.ndimage import map_coordinates
 
 from streamd.features.base import ComponentSpec
 from streamd.features.eeg import sleep as sleep_eeg
 from streamd.methods.kernels import Floats
+from streamd.models.classifiers.registry import build_classifier
+from streamd.models.model import Smoothing
 from streamd.monitor.pipeline import EPOCH
 from streamd.signals import Chunk
 from streamd.training.data.feature_table import FeatureTable
-from streamd.training.fitting.classifiers import blend, fit_network, fit_trees
+from streamd.training.data.hypnograms import sleep_stage
+from streamd.training.fitting.classifiers import blend, fit_constant, fit_network, fit_trees, highest_odds
 from streamd.training.recipes.sleep.epochs import stage_weights
 from streamd.training.recipes.sleep.plan import Plan
 
 _ROWS_PER_EPOCH = 1.5
 # In step with the rows: more epochs of the same few people are no reason to trust the fit more.
-_PENALTY_PER_ROW = 0.03
+_PENALTY_PER_ROW = 0.003
+# The share of sleep that is left to the classifier that sees the past: about that of N1 and REM sleep.
+_DOUBTFUL_SHARE = 0.2
+# Calling deep sleep wake is the worst mistake that a model can make.
+_DEEP_WEIGHT = 1.5
 
 _PADDING_SECONDS = 10.0
 _LOWEST_HERTZ, _HIGHEST_HERTZ = 0.25, 40.0
 
 
-def fit(table: FeatureTable) -> ComponentSpec:
-    """Mostly logistic regression, which carries over best from few nights.
+def fit_sleep(table: FeatureTable) -> ComponentSpec:
+    """An epoch is sleep if any of three logistic regressions finds it so. They carry over best from few nights.
 
-    Only one member sees the baselines: they help on another recorder, but also tell which night an epoch is from.
+    Relaxed wake and REM sleep can look the same in one epoch, and only the stream's past tells them apart. But a
+    classifier that sees the past also learns that short recordings are of wake. So the two that know deep sleep and
+    all other plain sleep see the epoch alone, and no past can overrule them.
     """
     table = _drawn_by_weight(table)
-    alone = (0, table.x.shape[1] - sleep_eeg.BASELINE_SIZE)
-    epochs = table.columns(*alone)
-    trees = fit_trees(epochs, max_iter=100, max_depth=4, max_features=0.2, min_samples_leaf=50, max_bins=63)
+    alone, awake = table.columns(0, sleep_eeg.EPOCH_SIZE), table.y == 0
+    if awake.all() or not awake.any():
+        return fit_constant(table)
     penalty = _PENALTY_PER_ROW * len(table.y)
-    members = [
-        (fit_network(epochs, penalty=penalty), 0.5, alone),
-        (fit_network(table, penalty=penalty), 0.25, None),
-        (trees, 0.25, alone),
-    ]
-    return blend(members, geometric=True)
+    asleep = build_classifier(fit_network(alone, penalty=penalty)).probabilities(alone.x)[:, 1]
+    plain = asleep >= np.quantile(asleep[~awake], _DOUBTFUL_SHARE)
+    members = [fit_network(table, penalty=penalty), fit_network(alone.take(awake | plain), penalty=penalty)]
+    if (deep := _is_deep(table)).any():
+        weighted = replace(alone, weights=np.where(deep, _DEEP_WEIGHT, 1.0))
+        members.append(fit_network(weighted.take(awake | deep), penalty=penalty))
+    return highest_odds(members)
+
+
+def fit_stages(table: FeatureTable) -> ComponentSpec:
+    """Mostly logistic regression, which needs fewest nights."""
+    table = _drawn_by_weight(table)
+    trees = fit_trees(table, max_iter=40, max_depth=4, max_features=0.2, min_samples_leaf=20, max_bins=63)
+    linear = fit_network(table, penalty=_PENALTY_PER_ROW * len(table.y))
+    return blend([(linear, 0.7, None), (trees, 0.3, None)], geometric=True)
+
+
+def _is_deep(table: FeatureTable) -> NDArray[np.bool_]:
+    assert table.sublabels is not None
+    deep = []
+    for given in np.unique(table.sublabels).tolist():
+        with suppress(ValueError):  # It says no more than that it is sleep.
+            deep += [given] * (sleep_stage(given) == "N3")
+    return np.isin(table.sublabels, deep)
 
 
 def _drawn_by_weight(table: FeatureTable) -> FeatureTable:
@@ -59,7 +88,7 @@ def distort(chunks: Iterator[Chunk], random: np.random.Generator) -> Iterator[Ch
 
 
 class _OtherRecorder:
-    """A random electrode site and amplifier: another spectral balance, filters, eye movements and a noise floor."""
+    """A random electrode site and amplifier: another spectral balance, filters, eye movements, drift and noise."""
 
     def __init__(self, random: np.random.Generator) -> None:
         self._random = random
@@ -132,15 +161,29 @@ class _OtherRecorder:
 
 
 SLEEP = Plan(
-    features=ComponentSpec("sleep-eeg"),
+    features=ComponentSpec("sleep-eeg/2"),
     rate=sleep_eeg.RATE,
     min_rate=64.0,
-    fit=fit,
+    fit=fit_sleep,
+    # People wake at once, and fall asleep by degrees. Left to choose, the whole nights would have hardly any smoothing,
+    # which lets a few blinks or a drifting electrode pass for sleep.
+    smoothing=Smoothing(((0.9, 0.1), (0.2, 0.8)), evidence=0.6, margin=0.2),
     distort=distort,
     copies=12,
     weights=stage_weights,
     limits=(
         "Light sleep (N1) is often called wake, and drowsy wake can be called sleep.",
         "Waking EEG differs much between people: a model fitted on one person can miss most of another's wake.",
+    ),
+)
+
+STAGE = replace(
+    SLEEP,
+    fit=fit_stages,
+    smoothing=None,
+    copies=4,
+    limits=(
+        "The channel's mode decides wake, and this model only the stage within sleep.",
+        "With no eye or chin channel, REM and light sleep (N1) are often confused.",
     ),
 )

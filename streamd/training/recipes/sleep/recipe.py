@@ -43,7 +43,7 @@ class SleepRecipe(_RecipeByType[EpochSettings]):
 
 class StageRecipe(_RecipeByType[EpochSettings]):
     task = "stage"
-    plans: ClassVar = {"eeg": eeg.SLEEP, **heart.by_type(heart.STAGE, heart.STAGE_FROM_RATE)}
+    plans: ClassVar = {"eeg": eeg.STAGE, **heart.by_type(heart.STAGE, heart.STAGE_FROM_RATE)}
 
 
 class ApnoeaRecipe(_RecipeByType[EpochSettings]):
