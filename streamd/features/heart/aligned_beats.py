@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamd.features.heart.statistics import TINY, median
+from streamd.features.heart.statistics import TINY, dot, median, short_median
 from streamd.methods.beats import RATE
 from streamd.methods.kernels import Floats, kernel
 
@@ -16,6 +16,8 @@ QRS_START, QRS_STOP = CENTRE - 9, CENTRE + 10
 
 _ALIKE = 0.85
 _MOST_CANDIDATES = 64
+
+Mask = NDArray[np.bool_]
 
 
 class AlignedBeats(NamedTuple):
@@ -34,47 +36,83 @@ class AlignedBeats(NamedTuple):
     """The correlation of each QRS complex with the typical one."""
     size: Floats
     """The logarithm of each QRS complex's size over the typical one's."""
-    alike: NDArray[np.bool_]
+    alike: Mask
     unrest: Floats
     """How rough the signal is on either side of each QRS complex: an artefact seldom comes alone."""
-    calm: NDArray[np.bool_]
+    calm: Mask
 
 
 def align_beats(signal: Floats, places: Floats) -> AlignedBeats:
     """Takes two or more beats, at fractional places in `signal`."""
-    count = len(places)
-    intervals = (places[1:] - places[:-1]) / RATE
-    shapes, units = np.empty((count, LENGTH)), np.empty((count, QRS_STOP - QRS_START))
-    sizes, unrest = np.empty(count), np.empty(count)
+    shapes, alike, calm = np.empty((len(places), LENGTH)), np.empty(len(places), bool), np.empty(len(places), bool)
+    intervals, (likeness, size, unrest) = (places[1:] - places[:-1]) / RATE, np.empty((3, len(places)))
+    _compare(signal, places, intervals, shapes, likeness, size, unrest, alike)
+    typical = median(shapes[alike])
+    usual, height = _scale(intervals, shapes, typical, size, unrest, alike, calm)
+    return AlignedBeats(intervals, usual, shapes, typical, height, likeness, size, alike, unrest, calm)
+
+
+@kernel
+def _compare(
+    signal: Floats,
+    places: Floats,
+    intervals: Floats,
+    shapes: Floats,
+    likeness: Floats,
+    sizes: Floats,
+    unrest: Floats,
+    alike: Mask,
+) -> None:
+    units = np.empty((len(places), QRS_STOP - QRS_START))
     _cut(signal, places, shapes)
     _measure(shapes, units, sizes, unrest)
-    likeness = units @ _commonest(units, intervals)
-    alike = likeness >= min(_ALIKE, likeness[likeness.argmax()])
-    typical = median(shapes[alike])
-    level, qrs = median(typical), typical[QRS_START:QRS_STOP].tolist()
-    top, bottom = max(qrs), min(qrs)
-    scale = math.copysign(1 / (top - bottom + TINY), top + bottom - 2 * level)
-    unrest *= abs(scale)
-    return AlignedBeats(
-        intervals=intervals,
-        usual=float(median(intervals)),
-        shapes=shapes * scale,
-        typical=(typical - level) * scale,
-        height=1 / abs(scale),
-        likeness=likeness,
-        size=np.log(sizes / median(sizes[alike])),
-        alike=alike,
-        unrest=unrest,
-        calm=unrest < 2.0 * median(unrest) + 0.005,
-    )
+    commonest, best = _commonest(units, intervals), -np.inf
+    for beat in range(len(units)):
+        likeness[beat] = dot(units[beat], commonest) / (math.sqrt(dot(commonest, commonest)) + TINY)
+        best = max(best, likeness[beat])
+    for beat in range(len(units)):
+        alike[beat] = likeness[beat] >= min(_ALIKE, best)
 
 
+@kernel
 def _commonest(units: Floats, intervals: Floats) -> Floats:
-    """The mean of the largest family of complexes. Ectopic beats come early, so each counts by the wait for it."""
-    waits = np.minimum(np.concatenate((intervals[:1], intervals)), 1.5)
-    kinship = np.maximum(units[:: len(units) // _MOST_CANDIDATES + 1] @ units.T - 0.8, 0.0)
-    mean: Floats = (kinship[(kinship @ waits).argmax()] * waits) @ units
-    return mean / (math.sqrt(mean @ mean) + TINY)
+    """The sum of the largest family of complexes. Ectopic beats come early, so each counts by the wait for it."""
+    family, largest, total = np.empty(len(units)), -1.0, np.zeros(units.shape[1])
+    for candidate in range(0, len(units), len(units) // _MOST_CANDIDATES + 1):
+        size = 0.0
+        for beat in range(len(units)):
+            family[beat] = max(dot(units[candidate], units[beat]) - 0.8, 0.0) * min(intervals[max(beat - 1, 0)], 1.5)
+            size += family[beat]
+        if size > largest:
+            largest = size
+            for k in range(len(total)):
+                total[k] = 0.0
+                for beat in range(len(units)):
+                    total[k] += family[beat] * units[beat, k]
+    return total
+
+
+@kernel
+def _scale(
+    intervals: Floats, shapes: Floats, typical: Floats, sizes: Floats, unrest: Floats, alike: Mask, calm: Mask
+) -> tuple[float, float]:
+    """Puts the arrays as AlignedBeats has them, and gives its `usual` and `height`."""
+    level, top, bottom = short_median(typical), -np.inf, np.inf
+    for k in range(QRS_START, QRS_STOP):
+        top, bottom = max(top, typical[k]), min(bottom, typical[k])
+    scale = math.copysign(1 / (top - bottom + TINY), top + bottom - 2 * level)
+    for k in range(LENGTH):
+        typical[k] = (typical[k] - level) * scale
+    usual_sizes, count = np.empty(len(sizes)), 0
+    for beat in range(len(sizes)):
+        usual_sizes[count], count = sizes[beat], count + alike[beat]
+        unrest[beat] *= abs(scale)
+        for k in range(LENGTH):
+            shapes[beat, k] *= scale
+    usual_size, usual_unrest = short_median(usual_sizes[:count]), short_median(unrest)
+    for beat in range(len(sizes)):
+        sizes[beat], calm[beat] = math.log(sizes[beat] / usual_size), unrest[beat] < 2.0 * usual_unrest + 0.005
+    return short_median(intervals), 1 / abs(scale)
 
 
 @kernel

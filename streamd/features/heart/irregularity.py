@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from streamd.features.heart.aligned_beats import AlignedBeats
-from streamd.features.heart.statistics import correlation, profile_names, profiles
+from streamd.features.heart.aligned_beats import AlignedBeats, Mask
+from streamd.features.heart.statistics import PROFILE, correlation, profile_names, profiles
 from streamd.methods.kernels import Floats, kernel
 
 # What is measured at each interval. The first rows are its distances from those one, two and three before it.
@@ -35,29 +35,33 @@ NAMES = (
 )
 
 
-def describe(beats: AlignedBeats) -> tuple[Floats, list[float]]:
+def describe(beats: AlignedBeats) -> tuple[Floats, Floats]:
     """Everything twice: over all intervals, and over those between two clean beats of the usual shape."""
-    logs = np.log(beats.intervals / beats.usual)
-    sound = beats.alike & beats.calm
-    between_sound = sound[1:] & sound[:-1]
-    table = np.full((2, _MEASURES, len(logs)), np.nan)
-    rate = 60 / beats.usual
-    found = [math.log(rate), np.count_nonzero(between_sound) / len(logs)]
-    found += [math.tanh(12 * math.log(rate / step)) for step in _RATE_STEPS]
-    for series, measures in zip((logs, np.where(between_sound, logs, np.nan)), table, strict=True):
-        _compare(series, measures)
-        steps = series[1:] - series[:-1]
-        found += [correlation(series[1:], series[:-1]), correlation(steps[1:], steps[:-1])]
-    found += _oddest_beat(beats)
-    return profiles(np.arcsinh(table.reshape(-1, len(logs)) / _RESOLUTION)).ravel(), found
+    table = np.full((2 * _MEASURES, len(beats.intervals)), np.nan)
+    found = np.zeros(len(NAMES) - len(table) * PROFILE)
+    _measure(beats.intervals, beats.usual, beats.alike, beats.calm, table, found)
+    _find_oddest(beats.intervals / beats.usual, beats.likeness, beats.size, beats.calm, found[-8:])
+    return profiles(np.arcsinh(table / _RESOLUTION)).ravel(), found
 
 
-def _oddest_beat(beats: AlignedBeats) -> list[float]:
-    """A ventricular beat has another shape, is early and is followed by a pause; an artefact splits an interval."""
-    found = np.zeros(8)
-    oddness = 1.0 - beats.likeness + 0.5 * beats.size * beats.size
-    _find_oddest(beats.intervals / beats.usual, oddness, beats.calm.astype(np.float64), found)
-    return list(found.tolist())
+@kernel
+def _measure(intervals: Floats, usual: float, alike: Mask, calm: Mask, table: Floats, found: Floats) -> None:
+    count, rate = len(intervals), 60 / usual
+    logs, steps, sound = np.empty((2, count)), np.empty(count - 1), 0
+    for i in range(count):
+        between_sound = alike[i] and calm[i] and alike[i + 1] and calm[i + 1]
+        logs[0, i] = math.log(intervals[i] / usual)
+        logs[1, i] = logs[0, i] if between_sound else math.nan
+        sound += between_sound
+    found[0], found[1] = math.log(rate), sound / count
+    for k in range(len(_RATE_STEPS)):
+        found[2 + k] = math.tanh(12 * math.log(rate / _RATE_STEPS[k]))
+    for which in range(2):
+        series, place = logs[which], 2 + len(_RATE_STEPS) + 2 * which
+        _compare(series, table[which * _MEASURES :])
+        for i in range(count - 1):
+            steps[i] = series[i + 1] - series[i]
+        found[place], found[place + 1] = correlation(series[1:], series[:-1]), correlation(steps[1:], steps[:-1])
 
 
 @kernel
@@ -90,8 +94,14 @@ def _compare(logs: Floats, measures: Floats) -> None:
 
 
 @kernel
-def _find_oddest(intervals: Floats, oddness: Floats, calm: Floats, found: Floats) -> None:
-    """The shares of ectopic and of splitting odd beats, the oddest ectopic one, and the oddest in calm signal."""
+def _find_oddest(intervals: Floats, likeness: Floats, size: Floats, calm: Mask, found: Floats) -> None:
+    """The shares of ectopic and of splitting odd beats, the oddest ectopic one, and the oddest in calm signal.
+
+    A ventricular beat has another shape, is early and is followed by a pause; an artefact splits an interval.
+    """
+    oddness = np.empty(len(size))
+    for beat in range(len(size)):
+        oddness[beat] = 1.0 - likeness[beat] + 0.5 * size[beat] * size[beat]
     for beat in range(1, len(intervals)):
         into, after = intervals[beat - 1], intervals[beat]
         odd = math.sqrt(min(abs(oddness[beat]), 2.0))

@@ -7,17 +7,15 @@ import math
 
 import numpy as np
 
-from streamd.features.heart.aligned_beats import CENTRE, QRS_START, QRS_STOP, AlignedBeats
-from streamd.features.heart.statistics import MIDDLE, TINY, median, profile_names, profiles
-from streamd.methods.kernels import Floats
+from streamd.features.heart.aligned_beats import CENTRE, QRS_START, QRS_STOP, AlignedBeats, Mask
+from streamd.features.heart.statistics import MIDDLE, PROFILE, TINY, dot, profile_names, profiles, short_median
+from streamd.methods.kernels import Floats, kernel
 
-P_WAVE = slice(CENTRE - 28, CENTRE - 7)
-_T_WAVE = slice(CENTRE + 12, CENTRE + 42)
+_P_START, _P_STOP, _T_START, _T_STOP = CENTRE - 28, CENTRE - 7, CENTRE + 12, CENTRE + 42
+P_WAVE = slice(_P_START, _P_STOP)
 _OUTLINE = CENTRE + np.array(
     [-30, -26, -23, -20, -17, -14, -11, -8, -6, -4, -2, 0, 2, 4, 6, 8, 11, 15, 20, 25, 30, 35, 40]
 )
-_SLOPE_PLACES = np.arange(QRS_STOP - QRS_START + 6.0)
-_TRAVEL_SHARES, _ENERGY_SHARES = np.array([0.06, 0.25, 0.75, 0.94]), np.array([0.02, 0.98])
 
 # What is measured at each beat.
 _UNLIKE, _UNREST, _SIZE, _T_SCATTER, _P_SCATTER, _P_AGREEMENT, _P_NEIGHBOUR, _MEASURES = range(8)
@@ -32,6 +30,7 @@ NAMES = (
     *("qrs_travel", "qrs_steepest_rise", "qrs_steepest_fall", "r_height", "qrs_area", "t_top", "t_bottom"),
     *("t_size", "t_place", "t_corrected_delay"),
 )
+_SUMMARIES = len(NAMES) - _MEASURES * PROFILE - len(_OUTLINE)
 
 
 def _smoothed_without_trend(length: int) -> Floats:
@@ -44,54 +43,120 @@ def _smoothed_without_trend(length: int) -> Floats:
 P_FILTER = _smoothed_without_trend(P_WAVE.stop - P_WAVE.start)
 
 
-def describe(beats: AlignedBeats) -> tuple[Floats, Floats, list[float]]:
-    table = np.full((_MEASURES, len(beats.shapes)), np.nan)
+def describe(beats: AlignedBeats) -> tuple[Floats, Floats, Floats]:
+    table, found = np.full((_MEASURES, len(beats.shapes)), np.nan), np.empty(_SUMMARIES)
     table[_UNLIKE], table[_UNREST], table[_SIZE] = 1.0 - beats.likeness, beats.unrest, beats.size
-    t_waves = beats.shapes[beats.alike, _T_WAVE] - beats.typical[_T_WAVE]
-    table[_T_SCATTER, : len(t_waves)] = _lengths(t_waves - t_waves[:, :1])
-    p_wave = _p_waves(beats, table)
+    p_wave = _p_waves(beats.shapes, beats.alike, beats.intervals, beats.usual, P_FILTER, table)
+    found[6] = _t_waves(beats.shapes, beats.alike, beats.typical, table)
     summary = profiles(np.arcsinh(table / _RESOLUTIONS))
-
-    p_size = math.log(math.hypot(*p_wave) + 0.005)
-    top, bottom = max(p_wave), min(p_wave)
-    clarity = p_size - math.log(_RESOLUTIONS[_P_SCATTER, 0] * math.sinh(summary[_P_SCATTER, MIDDLE]) + 0.005)
-    found = [p_size, clarity, top, bottom, p_wave.index(top), p_wave.index(bottom)]
-    found += [len(t_waves) / len(beats.shapes), *_typical_beat(beats)]
+    _typical_p_wave(p_wave, _RESOLUTIONS[_P_SCATTER, 0] * math.sinh(summary[_P_SCATTER, MIDDLE]), found)
+    _typical_beat(beats.typical, beats.usual, found[7:])
     return summary.ravel(), beats.typical[_OUTLINE], found
 
 
-def _p_waves(beats: AlignedBeats, table: Floats) -> list[float]:
+@kernel
+def _t_waves(shapes: Floats, alike: Mask, typical: Floats, table: Floats) -> float:
+    """Fills their row, and gives the share of beats that are alike."""
+    count = 0
+    for beat in range(len(shapes)):
+        if alike[beat]:
+            squares, level = 0.0, shapes[beat, _T_START] - typical[_T_START]
+            for k in range(_T_START, _T_STOP):
+                squares += (shapes[beat, k] - typical[k] - level) ** 2
+            table[_T_SCATTER, count], count = math.sqrt(squares) + TINY, count + 1
+    return count / len(shapes)
+
+
+@kernel
+def _p_waves(shapes: Floats, alike: Mask, intervals: Floats, usual: float, smoother: Floats, table: Floats) -> Floats:
     """Fills their rows, and gives the typical one.
 
     In sinus rhythm the same wave comes before every beat, ectopy or not; in fibrillation none does.
     """
-    # After a short interval, the last beat's T wave lies where the P wave would be.
-    clear = beats.shapes[1:, P_WAVE][beats.alike[1:] & (beats.intervals >= min(0.62, beats.usual - TINY))]
-    waves = (clear if len(clear) else beats.shapes[beats.alike, P_WAVE]) @ P_FILTER
-    typical, count = median(waves), len(waves)
-    units = waves / _lengths(waves)[:, None]
-    others = units.sum(axis=0) - units
-    table[_P_SCATTER, :count] = _lengths(waves - typical)
-    table[_P_AGREEMENT, :count] = np.vecdot(units, others) / _lengths(others)
-    table[_P_NEIGHBOUR, 1:count] = np.vecdot(units[1:], units[:-1])
-    return list(typical.tolist())
+    length, count = _P_STOP - _P_START, 0
+    waves = np.zeros((len(shapes), length))
+    # After a short interval, the last beat's T wave lies where the P wave would be. Such beats are a last resort.
+    for any_will_do in (False, True):
+        for beat in range(0 if count else len(shapes)):
+            if alike[beat] and (any_will_do or (beat > 0 and intervals[beat - 1] >= min(0.62, usual - TINY))):
+                for j in range(length):
+                    for k in range(length):
+                        waves[count, k] += shapes[beat, _P_START + j] * smoother[j, k]
+                count += 1
+    typical, total, other = np.empty(length), np.zeros(length), np.empty(length)
+    for k in range(length):
+        typical[k] = short_median(waves[:count, k])
+    for wave in range(count):
+        size = _length(waves[wave])
+        for k in range(length):
+            other[k] = waves[wave, k] - typical[k]
+            waves[wave, k] /= size
+            total[k] += waves[wave, k]
+        table[_P_SCATTER, wave] = _length(other)
+    for wave in range(count):
+        for k in range(length):
+            other[k] = total[k] - waves[wave, k]
+        table[_P_AGREEMENT, wave] = dot(waves[wave], other) / _length(other)
+        if wave:
+            table[_P_NEIGHBOUR, wave] = dot(waves[wave], waves[wave - 1])
+    return typical
 
 
-def _typical_beat(beats: AlignedBeats) -> list[float]:
+@kernel
+def _typical_p_wave(wave: Floats, scatter: float, found: Floats) -> None:
+    bottom, top = _extremes(wave)
+    found[0] = math.log(math.sqrt(dot(wave, wave)) + 0.005)
+    found[1], found[2], found[3] = found[0] - math.log(scatter + 0.005), wave[top], wave[bottom]
+    found[4], found[5] = top, bottom
+
+
+@kernel
+def _typical_beat(typical: Floats, usual: float, found: Floats) -> None:
     """The width and steepness of the QRS complex, and the height and place of the T wave."""
-    typical = beats.typical
-    slopes = typical[QRS_START - 2 : QRS_STOP + 4] - typical[QRS_START - 3 : QRS_STOP + 3]
-    travelled, energy = np.abs(slopes).cumsum(), (slopes * slopes).cumsum()
-    onset, rise, fall, end = np.interp(travelled[-1] * _TRAVEL_SHARES, travelled, _SLOPE_PLACES).tolist()
-    first, last = np.interp(energy[-1] * _ENERGY_SHARES, energy, _SLOPE_PLACES).tolist()
-    t_peak = int(np.abs(typical[_T_WAVE] - typical[QRS_STOP]).argmax())
-    qrs, t_wave, steps = typical[QRS_START:QRS_STOP].tolist(), typical[_T_WAVE].tolist(), slopes.tolist()
-    widths = [end - onset, fall - rise, last - first, onset, end, math.tanh(last - first - 10)]
-    heights = [travelled[-1], max(steps), min(steps), max(qrs), sum(map(abs, qrs)), max(t_wave), min(t_wave)]
-    t_delay = (t_peak + _T_WAVE.start - CENTRE) / math.sqrt(beats.usual)
-    return [*widths, *heights, math.log(max(t_wave) - min(t_wave) + 0.02), t_peak, t_delay]
+    count = QRS_STOP - QRS_START + 6
+    slopes, travelled, energy = np.empty(count), np.empty(count), np.empty(count)
+    distance = squares = area = 0.0
+    for k in range(count):
+        slopes[k] = typical[QRS_START - 2 + k] - typical[QRS_START - 3 + k]
+        distance, squares = distance + abs(slopes[k]), squares + slopes[k] * slopes[k]
+        travelled[k], energy[k] = distance, squares
+    onset, end = _reaches(travelled, 0.06), _reaches(travelled, 0.94)
+    width = _reaches(energy, 0.98) - _reaches(energy, 0.02)
+    found[0], found[1], found[2] = end - onset, _reaches(travelled, 0.75) - _reaches(travelled, 0.25), width
+    found[3], found[4], found[5] = onset, end, math.tanh(width - 10)
+
+    qrs, t_wave, t_peak = typical[QRS_START:QRS_STOP], typical[_T_START:_T_STOP], 0
+    for k in range(len(qrs)):
+        area += abs(qrs[k])
+    for k in range(len(t_wave)):
+        if abs(t_wave[k] - typical[QRS_STOP]) > abs(t_wave[t_peak] - typical[QRS_STOP]):
+            t_peak = k
+    (fall, rise), (t_bottom, t_top) = _extremes(slopes), _extremes(t_wave)
+    found[6], found[7], found[8], found[9] = distance, slopes[rise], slopes[fall], qrs[_extremes(qrs)[1]]
+    found[10], found[11], found[12] = area, t_wave[t_top], t_wave[t_bottom]
+    found[13], found[14] = math.log(t_wave[t_top] - t_wave[t_bottom] + 0.02), t_peak
+    found[15] = (t_peak + _T_START - CENTRE) / math.sqrt(usual)
 
 
-def _lengths(rows: Floats) -> Floats:
-    lengths: Floats = np.sqrt(np.vecdot(rows, rows)) + TINY
-    return lengths
+@kernel
+def _reaches(sums: Floats, share: float) -> float:
+    """The fractional place at which a running sum passes this share of its total."""
+    wanted = share * sums[-1]
+    for k in range(len(sums)):
+        if sums[k] > wanted:
+            return float(k - (sums[k] - wanted) / (sums[k] - sums[k - 1])) if k else 0.0
+    return len(sums) - 1.0
+
+
+@kernel
+def _extremes(values: Floats) -> tuple[int, int]:
+    """The places of the least and the greatest."""
+    least = greatest = 0
+    for k in range(len(values)):
+        least, greatest = k if values[k] < values[least] else least, k if values[k] > values[greatest] else greatest
+    return least, greatest
+
+
+@kernel
+def _length(wave: Floats) -> float:
+    return math.sqrt(dot(wave, wave)) + TINY

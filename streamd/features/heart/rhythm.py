@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 
 from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.features.heart import intervals, irregularity, morphology, signal_quality
-from streamd.features.heart.aligned_beats import AlignedBeats, align_beats
+from streamd.features.heart.aligned_beats import align_beats
 from streamd.features.heart.beat_source import shared_beats
 from streamd.methods.beats import MAINS_ALIAS, RATE, BeatDetector
 from streamd.methods.bow import SlidingHistogram
 from streamd.methods.filters import Filter, high_pass, low_pass
-from streamd.methods.kernels import Floats
+from streamd.methods.kernels import Floats, kernel
 from streamd.methods.resample import Resampler
 from streamd.methods.shapes import shapes
 from streamd.methods.sliding_window import SlidingWindow
@@ -129,7 +129,7 @@ def _describe(signal: Floats, places: Floats) -> list[ArrayLike] | None:
     signal = signal / math.sqrt(signal @ signal / len(signal) or 1.0)
     beats = align_beats(signal, places)
     described = (*irregularity.describe(beats), *morphology.describe(beats), *signal_quality.describe(signal))
-    return [*described, _longest_pause(signal, places, beats)]
+    return [*described, _longest_pause(signal, places, beats.size, beats.usual, beats.height)]
 
 
 def _shape_shares(histogram: SlidingHistogram) -> Floats:
@@ -138,16 +138,23 @@ def _shape_shares(histogram: SlidingHistogram) -> Floats:
     return np.asarray(np.sqrt(counts / max(counts.sum(), 1)))
 
 
-def _longest_pause(signal: Floats, places: Floats, beats: AlignedBeats) -> list[float]:
+@kernel
+def _longest_pause(
+    signal: Floats, places: Floats, sizes: Floats, usual: float, height: float
+) -> tuple[float, float, float]:
     """The longest wait for a beat of some size, in seconds and in usual intervals, and how quiet the signal is then.
 
     In a long pause the detector comes to take noise for beats, so the intervals alone would hide it.
     """
-    edges = np.concatenate(((0.0,), places[beats.size > _LEAST_SIZE], (len(signal),)))
-    longest = int((edges[1:] - edges[:-1]).argmax())
-    start, stop = edges[longest : longest + 2].tolist()
-    between = signal[round(0.7 * start + 0.3 * stop) : round(0.15 * start + 0.85 * stop)]
-    slopes, seconds = between[1:] - between[:-1], (stop - start) / RATE
-    height = beats.height * math.sqrt(max(len(slopes), 1))
-    excess = max(0.0, math.log(seconds / 2))
-    return [math.log(seconds), math.log(seconds / beats.usual), excess / (math.sqrt(slopes @ slopes) / height + 0.02)]
+    start = stop = last = 0.0
+    for beat in range(len(places) + 1):
+        if beat == len(places) or sizes[beat] > _LEAST_SIZE:
+            edge = places[beat] if beat < len(places) else float(len(signal))
+            if edge - last > stop - start:
+                start, stop = last, edge
+            last = edge
+    between, squares = signal[round(0.7 * start + 0.3 * stop) : round(0.15 * start + 0.85 * stop)], 0.0
+    for k in range(1, len(between)):
+        squares += (between[k] - between[k - 1]) ** 2
+    seconds, unrest = (stop - start) / RATE, math.sqrt(squares / max(len(between) - 1, 1)) / height
+    return math.log(seconds), math.log(seconds / usual), max(0.0, math.log(seconds / 2)) / (unrest + 0.02)

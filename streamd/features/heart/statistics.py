@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from streamd.methods.kernels import Floats, kernel
+from streamd.methods.kernels import Floats, kernel, sorted_median, vector_kernel
 
 TINY = 1e-9
 """Keeps ratios and logarithms finite. The series here are in seconds, or scaled to the signal's size."""
@@ -35,6 +35,22 @@ def median(values: Floats) -> Floats:
     ordered = np.sort(values, axis=0)
     middle: Floats = 0.5 * (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2])
     return middle
+
+
+@kernel
+def short_median(values: Floats) -> float:
+    """`median`, for kernels. It takes time with the square of the length."""
+    ordered = values.copy()
+    return float(0.5 * (sorted_median(ordered) + ordered[(len(ordered) - 1) // 2]))
+
+
+@vector_kernel
+def dot(a: Floats, b: Floats) -> float:
+    """For kernels, where numba's own would call BLAS."""
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k] * b[k]
+    return total
 
 
 @kernel

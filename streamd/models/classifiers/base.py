@@ -24,6 +24,10 @@ class Classifier(ABC):
         """For one that needs an optional package: what is missing, and how to install it."""
         return None
 
+    def scores(self, vectors: Floats) -> Floats:
+        """The logarithms of the probabilities, give or take a constant in each row. The array is the caller's."""
+        return log_shares(self.probabilities(vectors))
+
 
 def checked_vectors(vectors: Floats, width: int) -> Floats:
     if vectors.ndim != 2 or vectors.shape[1] != width:

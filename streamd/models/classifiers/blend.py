@@ -1,5 +1,6 @@
 """Mixes of classifiers, each reading its own columns."""
 
+from functools import reduce
 from typing import Annotated, Any
 
 import msgspec
@@ -7,7 +8,7 @@ import numpy as np
 
 from streamd.features.base import ComponentSpec
 from streamd.methods.kernels import Floats
-from streamd.models.classifiers.base import Classifier, log_shares, softmax
+from streamd.models.classifiers.base import Classifier, softmax
 from streamd.models.classifiers.registry import build_classifier
 
 _Column = Annotated[int, msgspec.Meta(ge=0)]
@@ -43,11 +44,16 @@ class Blend(Classifier):
         ]
 
     def probabilities(self, vectors: Floats) -> Floats:
-        opinions = [(weight, member.probabilities(vectors[:, columns])) for member, weight, columns in self._members]
         if self._geometric:
-            return softmax(np.add.reduce([weight * log_shares(shares) for weight, shares in opinions]))
+            return softmax(self.scores(vectors))
+        opinions = [(weight, member.probabilities(vectors[:, columns])) for member, weight, columns in self._members]
         mixed: Floats = np.add.reduce([weight * shares for weight, shares in opinions])
         return mixed / sum(weight for weight, _ in opinions)
+
+    def scores(self, vectors: Floats) -> Floats:
+        if not self._geometric:
+            return super().scores(vectors)
+        return reduce(np.add, [weight * member.scores(vectors[:, span]) for member, weight, span in self._members])
 
 
 class _VetoSettings(msgspec.Struct):
@@ -71,14 +77,10 @@ class Veto(Classifier):
 
     def probabilities(self, vectors: Floats) -> Floats:
         (main, second), (label, own_label) = self._settings.members, self._settings.labels
-        shares, seen = (
-            self._main.probabilities(vectors[:, self._columns[0]]) ** main.weight,
-            vectors[:, self._columns[1]],
-        )
+        scores, seen = main.weight * self._main.scores(vectors[:, self._columns[0]]), vectors[:, self._columns[1]]
         opinion = np.maximum(self._second.probabilities(seen)[:, own_label], _LEAST_OPINION) / self._settings.neutral
-        shares[:, label] *= np.where(np.isnan(seen[:, 0]), 1.0, opinion**second.weight)
-        shares /= shares.sum(axis=1, keepdims=True)
-        return shares
+        scores[:, label] += np.where(np.isnan(seen[:, 0]), 0.0, second.weight * np.log(opinion))
+        return softmax(scores)
 
 
 def _member_part(part: ComponentSpec, number: int, member: _Member) -> ComponentSpec:

@@ -30,10 +30,13 @@ class Network(Classifier):
             self._layers.append((weights, part.array(f"biases{layer}", width)))
 
     def probabilities(self, vectors: Floats) -> Floats:
+        return softmax(self.scores(vectors))
+
+    def scores(self, vectors: Floats) -> Floats:
         values = checked_vectors(vectors, len(self._mean)) - self._mean
         values[~np.isfinite(values)] = 0
         for weights, biases in self._layers[:-1]:
             sums = values @ weights + biases
             values = np.tanh(sums) if self._tanh else np.maximum(sums, 0)
         weights, biases = self._layers[-1]
-        return softmax(values @ weights + biases)
+        return values @ weights + biases

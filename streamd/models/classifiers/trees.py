@@ -48,10 +48,13 @@ class BoostedTrees(Classifier):
         self._forest = (sizes, labels, columns, values, skips, missing_left)
 
     def probabilities(self, vectors: Floats) -> Floats:
+        return softmax(self.scores(vectors))
+
+    def scores(self, vectors: Floats) -> Floats:
         scores = np.empty((len(vectors), len(self._baseline)))
         scores[:] = self._baseline
         _add_scores(checked_vectors(vectors, self._width), *self._forest, scores)
-        return softmax(scores)
+        return scores
 
 
 @kernel
