@@ -122,8 +122,10 @@ def _variant(series: Floats, label: str, random: Generator) -> tuple[Floats, str
     draw = random.random()
     if draw < 0.3:
         return with_sensor_errors(series, random), label
-    if label != "normal" or draw > 0.85:
+    if label != "normal":
         return None
+    if draw > 0.85:
+        return in_exercise(series, random), label
     if draw < 0.5:
         return with_sinus_arrhythmia(series, random), label
     series = with_early_beats(with_sinus_arrhythmia(series, random) if random.random() < 0.2 else series, random)
@@ -152,6 +154,16 @@ def with_sinus_arrhythmia(series: Floats, random: Generator) -> Floats:
     phase = 2 * np.pi * np.cumsum(series * log_uniform(0.1, 0.33, random) * np.exp(drift(0.2)))
     depth = log_uniform(0.02, 0.15, random) * min(1.0, float(np.median(series))) ** 2
     return np.asarray(series * np.exp(depth * (np.sin(phase) * np.exp(drift(0.3)) + drift(0.5))))
+
+
+def in_exercise(series: Floats, random: Generator) -> Floats:
+    """A fast and steady rhythm, in which what varies is mostly the sensor's timing. In patients, fast means AF."""
+    course = np.concatenate((series, series[::-1], series)) / np.median(series)
+    times = (log_uniform(0.3, 0.6, random) * course ** random.uniform(0.05, 0.6)).cumsum()
+    times = times[times < max(series.sum(), intervals.WINDOW)]
+    tick = 1 / random.choice((100, 128, 250, 1024))
+    timed = np.diff(np.round((times + random.normal(0, log_uniform(0.001, 0.008, random), len(times))) / tick)) * tick
+    return with_sensor_errors(timed, random) if random.random() < 0.25 else timed
 
 
 def with_early_beats(series: Floats, random: Generator) -> Floats:
