@@ -130,6 +130,18 @@ _TABLE = (
         icon="bed-clock",
     ),
     Kind(
+        "beat",
+        "Beats",
+        "beat:BeatAnalyzer",
+        "beat",
+        default=False,
+        values=("N", "S", "V", "unknown"),
+        wording={"N": ("Normal", "good"), "S": ("Supraventricular", "warn"), "V": ("Ventricular", "warn")},
+        retained=False,
+        news="none",
+        counted=True,
+    ),
+    Kind(
         "class",
         "Class",
         "model:ClassAnalyzer",

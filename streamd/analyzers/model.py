@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from streamd.analyzers.base import Analyzer, Decision
+from streamd.analyzers.beat_counts import BEAT_COUNTS
 from streamd.events import UNKNOWN
 from streamd.features.context import ChannelContext
 from streamd.methods.kernels import Floats
@@ -74,3 +75,13 @@ class ClassAnalyzer(ModelAnalyzer):
     """Gives one of a model's classes, such as the heart's rhythm."""
 
     kind = "class"
+
+    def __init__(self, model: Model, rate: float | None, context: ChannelContext | None = None) -> None:
+        super().__init__(model, rate, context)
+        self._rhythm_of = context if model.features.name.startswith("rhythm") else None
+
+    def decide(self) -> list[Decision]:
+        (decision,), context = super().decide(), self._rhythm_of
+        if context and (counts := context.sources.get(BEAT_COUNTS)):
+            decision.detail.update(counts.detail(context.offset - self.window))
+        return [decision]

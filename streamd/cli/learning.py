@@ -8,7 +8,7 @@ import typer
 from streamd.errors import ArgumentError
 
 RECIPE_HELP = (
-    "A TOML file, or one of: bow, sleep, stage, apnoea, rhythm, signal-type, bow-1nn, dvv-mlp, b2sc, tfsa, hplsa."
+    "A TOML file, or one of: bow, sleep, stage, apnoea, rhythm, beat, signal-type, bow-1nn, dvv-mlp, b2sc, tfsa, hplsa."
 )
 
 Data = Annotated[

@@ -21,6 +21,7 @@ _EXTRACTORS = {
     "rhythm": "heart.rhythm:RhythmFeaturesV1",
     "rhythm/2": "heart.rhythm:RhythmFeatures",
     "rhythm-rr": "heart.intervals:IntervalFeatures",
+    "beat": "heart.ectopy:BeatFeatures",
     "sleep-eeg": "eeg.sleep:EegSleepFeatures",
     "sleep-eeg/2": "eeg.sleep:EegSleepFeatures2",
     "stage-eeg": "eeg.stage:EegStageFeatures",

@@ -62,6 +62,10 @@ def _faults(model: Model) -> Iterator[str]:
         yield "a stage model's labels must be W, and some of N1, N2, N3, NREM and REM"
     if model.task == "apnoea" and set(model.labels) != {"normal", "apnoea"}:
         yield "an apnoea model's labels must be normal and apnoea"
+    if (model.task == "beat") != (model.features.name == "beat"):
+        yield "a beat model, and no other, must use the extractor beat"
+    if model.task == "beat" and not set(model.labels) <= set("NSV"):
+        yield "a beat model's labels must be N, S and V"
     if model.task == "type" and not set(model.labels) <= set(SIGNAL_TYPES):
         yield "a type model's labels must be signal types"
     if not (MIN_RATE <= model.rate <= MAX_RATE and 0 <= model.min_rate <= MAX_RATE):

@@ -25,6 +25,7 @@ _SUMMARIES = {
     "sleep": "Tells wake from sleep in {signal}.",
     "stage": "Tells {labels} stages of sleep apart in {signal}.",
     "apnoea": "Finds the minutes with apnoea in {signal}.",
+    "beat": "Tells normal, supraventricular and ventricular beats apart in {signal}.",
     "cluster": "Sorts {signal} into {labels} clusters.",
 }
 

@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 
 COLUMNS = ("path", "channel", "start", "end", "label", "group", "sublabel", "hypnogram", "rate")
 
+# A file of single beats has these in place of `start` and `label`.
+_BEAT_COLUMNS = {"time": "start", "class": "label"}
 # Passing over one of these as a column of notes would silently change the result.
 _SYNONYMS = {
     "path": ("file", "filename", "record", "recording"),
@@ -57,7 +59,10 @@ def read_labels(path: str | Path) -> list[LabelRow]:
     """A line that names a hypnogram gives one row for each stretch of one stage."""
     source = Path(path)
     header, lines = _split_at_header(source, text.read_rows(source, LabelsError))
-    columns = _columns(f"{source}, line {header.line}", header.cells)
+    names = [cell.lower() for cell in header.cells]
+    of_beats = set(_BEAT_COLUMNS) <= set(names) and not set(_BEAT_COLUMNS.values()) & set(names)
+    given = [_BEAT_COLUMNS.get(cell.lower(), cell) for cell in header.cells] if of_beats else header.cells
+    columns = _columns(f"{source}, line {header.line}", given)
     rows: list[LabelRow] = []
     parser = _LineParser(source.parent)
     for line in lines:
@@ -74,11 +79,11 @@ def read_labels(path: str | Path) -> list[LabelRow]:
             raise LabelsError(f"{where}: {cause}") from None
     if not rows:
         raise LabelsError(f"{source} has no rows below its header. Add one line for each labelled recording.")
-    return _nights_as_groups(rows) if "hypnogram" in columns else rows
+    return _recordings_as_groups(rows) if of_beats or "hypnogram" in columns else rows
 
 
-def _nights_as_groups(rows: list[LabelRow]) -> list[LabelRow]:
-    """Where no group is given, each recording is one: else a night's stretches would be tested against each other."""
+def _recordings_as_groups(rows: list[LabelRow]) -> list[LabelRow]:
+    """Where no group is given, each recording is one: else its stretches would be tested against each other."""
     paths = list(dict.fromkeys(row.path for row in rows))
     if len(paths) < 2 or any(row.group for row in rows):
         return rows
@@ -127,13 +132,16 @@ class _LineParser:
         self._folder = folder
         self._spellings: dict[tuple[str, str], str] = {}
         self._decimal_marks: set[str] = set()
+        self._paths: dict[str, Path] = {}
 
     def rows(self, where: str, cells: dict[str, str]) -> Iterator[LabelRow]:
         if "path" not in cells:
             raise ValueError("the path is empty. Name the recording on every line.")
+        if cells["path"] not in self._paths:
+            self._paths[cells["path"]] = self._file(cells["path"])
         row = LabelRow(
             where=where,
-            path=self._file(cells["path"]),
+            path=self._paths[cells["path"]],
             label=self._name(cells, "label") or "",
             channel=cells.get("channel"),
             start=self._number(cells, "start"),

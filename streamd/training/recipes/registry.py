@@ -24,6 +24,7 @@ RECIPES = {
     "stage": "sleep.recipe:StageRecipe",
     "apnoea": "sleep.recipe:ApnoeaRecipe",
     "rhythm": "rhythm.recipe:Rhythm",
+    "beat": "rhythm.beat:BeatRecipe",
     "signal-type": "signal_type.recipe:SignalType",
 }
 # Where a recipe works in another way on some types of signal.

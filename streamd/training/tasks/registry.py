@@ -9,6 +9,7 @@ from streamd.training.tasks.base import Task
 _TASKS = {
     "class": "classes:ClassTask",
     "interval-rhythm": "rhythm:IntervalRhythmTask",
+    "beat": "beats:BeatTask",
     "type": "types:TypeTask",
     "sleep": "epochs:SleepTask",
     "stage": "epochs:StageTask",

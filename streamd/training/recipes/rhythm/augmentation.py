@@ -71,6 +71,25 @@ def with_ectopy(signal: Floats, random: Generator, *, atrial: bool) -> Floats | 
     return np.asarray(out + hiss + np.pad(baseline, (0, len(out)), "reflect")[: len(out)])
 
 
+def with_fibrillation(signal: Floats, times: Floats, random: Generator) -> tuple[Floats, Floats]:
+    """The cycles of the beats at `times`, at random intervals and with f waves for P waves; and their new times.
+
+    Each beat needs a second of signal on either side.
+    """
+    beats, waves = np.round(times * RATE).astype(int), signal - median_filter(signal, 61)
+    mean, shape = log_uniform(0.45, 1.1, random), random.uniform(3, 10)
+    intervals = mean * (0.5 + random.gamma(shape, 0.5 / shape, len(beats)))
+    places = np.round((1 + np.maximum(intervals, 0.3).cumsum()) * RATE).astype(int)
+    out = np.zeros(places[-1] + 2 * round(RATE))
+    for beat, wait, place in zip(beats, np.diff(beats, append=beats[-1] + RATE), places, strict=True):
+        after = int(np.clip(wait - 16, 20, 55))
+        out[place - 11 : place + after] += waves[beat - 11 : beat + after] * _window(11 + after)
+    phase = np.cumsum(random.uniform(4.5, 8) * np.exp(0.15 * _coloured(len(out), 0.7, random))) / RATE
+    f_waves = np.sin(2 * np.pi * phase) * np.exp(0.4 * _coloured(len(out), 1.0, random))
+    hiss = _coloured(len(out), 0.3, random) * np.median(np.abs(np.diff(waves, 2))) * 0.6
+    return out + hiss + f_waves * _beat_height(waves) * log_uniform(0.004, 0.05, random), places / RATE
+
+
 def with_pause(signal: Floats, random: Generator) -> Floats | None:
     """Seconds of quiet baseline in place of some cycles. None where there are too few to work with."""
     beats = find_beats(signal, RATE)
