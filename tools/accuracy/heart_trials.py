@@ -1,4 +1,4 @@
-"""The beat detector and the two bundled heart models on whole recordings, none of which they were fitted on."""
+"""The beat detector and the bundled `rhythm` on whole recordings, none of which it was fitted on."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -91,7 +91,7 @@ def live_answers(bench: Bench, model: Model, names: tuple[str, ...]) -> Counter:
 def agreement_after_changes(bench: Bench, model: Model) -> dict[str, float]:
     def measure():
         same = {change: [] for change in CHANGES}
-        for name in (*ARRHYTHMIA, *FANTASIA):
+        for name in ARRHYTHMIA:
             signal = _read(bench, name)
             before = _values(model, *signal)
             for change, apply in CHANGES.items():

@@ -1,8 +1,9 @@
 from collections import Counter
 
-from measurements import Bench, markdown_table
+from measurements import DETAILS, Bench, markdown_table
 
 from accuracy import heart_trials as trials
+from accuracy.interval_trials import DATABASES, held_out_scores, pulse_beside_ecg
 from streamd.events import UNKNOWN
 from streamd.models.catalogue import bundled_path
 from streamd.models.file import load_model
@@ -23,22 +24,43 @@ RECORDINGS = {
 
 
 def section(bench: Bench) -> str:
-    rhythm, sleep = (load_model(bundled_path(name)) for name in ("rhythm", "sleep-heart"))
+    ecg, intervals = (load_model(bundled_path(name)) for name in ("rhythm", "rhythm-rr"))
+    held_out, live, spans = held_out_scores(bench), trials.holter_live(bench, ecg), trials.holter_spans(bench, ecg)
+    rows = [
+        ["`rhythm-rr`", "1,749 h of intervals, 5 folds by person", *_of_af(held_out["all"])],
+        ["`rhythm-rr`", "VitalDB, fitted on the other databases", *_of_af(held_out["unseen"])],
+        ["`rhythm`", "Holter ECG (CPSC 2021), whole recordings", *_of_holter(live)],
+        ["`rhythm`", "its labelled 30 s spans, each alone", *_of_holter(spans)],
+    ]
     return f"""
 ## Heart rhythm
 
-{_folds_part(bench)}
+AF against everything else; `unknown` misses AF. The first row is `streamd evaluate rhythm --set type=rr --data
+rhythm-rr/labels.csv`. VitalDB counts flutter as AF, and a steady flutter does not show in intervals. There are no
+labelled pulse recordings, so accuracy on pulse is not known.
 
-{_holter_part(bench, rhythm)}
+{markdown_table(["model", "data", "windows", "sensitivity", "specificity"], rows)}
 
-{_recordings_part(bench, rhythm, sleep)}
+The Holter set is six people, three with AF, and has now scored three designs; nothing was fitted on it. Windows that
+straddle the start or end of an episode are left out.
+
+On 3,001 hand-held ECGs of the CinC 2017 challenge, `streamd evaluate rhythm --data {LABELS}` gives a mean
+F1 of {fold_figures(bench)["mean_f1"]:.3f} over `normal`, `af` and `other`. That set is rebalanced and has no person
+ids, so the figure cannot be set beside the challenge's best, 0.83. Both models were designed while looking at their
+folds.
+{DETAILS}
+## Heart rhythm
+
+{_intervals_part(bench, intervals, ecg)}
+
+{_ecg_part(bench, ecg)}
 
 {_beats_part(bench)}
 """
 
 
-def fold_figures(bench: Bench, **settings) -> dict[str, float]:
-    scores = bench.cross_validate("rhythm", LABELS, folds=FOLDS, **settings)
+def fold_figures(bench: Bench) -> dict[str, float]:
+    scores = bench.cross_validate("rhythm", LABELS, folds=FOLDS)
     return {
         "count": scores["count"],
         "mean_f1": sum(scores["f1"][label] for label in CLASSES[:3]) / 3,
@@ -47,79 +69,57 @@ def fold_figures(bench: Bench, **settings) -> dict[str, float]:
     }
 
 
-def _folds_part(bench: Bench) -> str:
-    rows = []
-    for settings in ({}, {"histogram": False}):
-        count, *figures = fold_figures(bench, **settings).values()
-        command = "rhythm" + "".join(f" --set {key}=false" for key in settings)
-        rows.append([f"`{command}`", *(f"{figure:.3f}" for figure in figures)])
-    return f"""`streamd evaluate rhythm --data {LABELS} --folds {FOLDS}` judges {count:,} hand-held ECGs of the
-CinC 2017 challenge. The mean is of the F1 scores of `normal`, `af` and `other`.
-
-{markdown_table(["recipe", "mean F1", *(f"`{label}`" for label in CLASSES), "calibration error"], rows)}
-
-The timing and shapes of the beats carry the result: differences of 0.01 may be chance, so the histogram adds nothing
-that these folds can show. The recipe uses no DVV. It also learns from altered copies of the training rows (other
-leads, ectopic beats, pauses, noise), which are meant for long recordings from other devices and are never scored.
-
-The set is rebalanced and has no person ids, so these figures cannot be set beside the challenge's best, 0.83. Features
-and settings were chosen while looking at these folds, which makes them somewhat optimistic."""
+def _of_af(scores: dict) -> list[str]:
+    """A database without AF has no sensitivity."""
+    others = [counts for label, counts in scores["confusion"].items() if label != "af"]
+    specificity = 1 - sum(counts.get("af", 0) for counts in others) / sum(sum(counts.values()) for counts in others)
+    sensitivity = f"{scores['recall']['af']:.1%}" if "af" in scores["recall"] else ""
+    return [f"{scores['count']:,}", sensitivity, f"{specificity:.1%}"]
 
 
-def _holter_part(bench: Bench, model: Model) -> str:
-    spans, live = trials.holter_spans(bench, model), trials.holter_live(bench, model)
-    rows = [
-        [name, scores["count"], f"{scores['sensitivity']:.1%}", f"{scores['specificity']:.1%}", *more]
-        for name, scores, *more in (
-            ("labelled spans of 30 s, each alone", spans, "", ""),
-            (
-                "whole recordings, live",
-                live,
-                f"{live['calibration_error']:.3f}",
-                f"{live['false_changes_per_hour']:.1f}",
-            ),
-        )
-    ]
-    header = ["", "windows", "sensitivity", "specificity", "calibration error", "false changes an hour"]
-    return f"""### AF on another device
-
-The bundled model on six people's Holter recordings (CPSC 2021), which it was not fitted on. Three of them have AF.
-The first row is `streamd evaluate --model rhythm --data {trials.HOLTER} --map
-normal=not_af,other=not_af,noisy=not_af`. The second leaves out windows that straddle the start or end of an episode;
-a false change is a step from the right answer, AF or not, to the wrong one.
-
-{markdown_table(header, rows)}
-
-These recordings have scored two designs. The other, with fewer noisy ectopic variants, had a specificity of 92.1% on
-the spans, which prompted this one; the choice between them was made on MIT-BIH records. One span moves the
-specificity by 1.3 points."""
+def _of_holter(scores: dict) -> list[str]:
+    return [f"{scores['count']:,}", f"{scores['sensitivity']:.1%}", f"{scores['specificity']:.1%}"]
 
 
-def _recordings_part(bench: Bench, rhythm: Model, sleep: Model) -> str:
-    rows = []
+def _intervals_part(bench: Bench, intervals: Model, ecg: Model) -> str:
+    scores, pairs = held_out_scores(bench), pulse_beside_ecg(bench, intervals, ecg)
+    rows = [[name, *_of_af(scores[key])] for key, name in DATABASES.items()]
+    judged = {pair: count for pair, count in pairs.items() if UNKNOWN not in pair and "noisy" not in pair}
+    agreed = sum(count for (first, second), count in judged.items() if (first == "af") == (second == "af"))
+    unknown = sum(count for (first, _), count in pairs.items() if first == UNKNOWN)
+    return f"""### From intervals and pulse
+
+AF in the folds of `rhythm-rr`, by database. It finds {scores["all"]["recall"]["other"]:.0%} of the `other` windows.
+
+{markdown_table(["database", "windows", "sensitivity", "specificity"], rows)}
+
+BIDMC has a finger pulse beside an ECG, and no rhythm labels. There `rhythm-rr` says `unknown` for
+{unknown / pairs.total():.1%} of {pairs.total():,} windows of pulse. Where both models judge, they agree on AF or not in
+{agreed / sum(judged.values()):.1%}; `rhythm` says `af` in {sum(n for pair, n in judged.items() if pair[1] == "af")}."""
+
+
+def _ecg_part(bench: Bench, model: Model) -> str:
+    folds, rows = fold_figures(bench), []
     for name, names in RECORDINGS.items():
-        counts = trials.live_answers(bench, rhythm, names)
+        counts = trials.live_answers(bench, model, names)
         shares = _shares(counts, (*CLASSES, UNKNOWN))
         rows.append([name, counts["decisions"], *shares, f"{counts['changes'] / counts['hours']:.1f}"])
     header = ["recordings", "decisions", *(f"`{value}`" for value in (*CLASSES, UNKNOWN)), "changes an hour"]
-    (awake,) = _shares(trials.live_answers(bench, sleep, trials.FANTASIA), ["wake"])
-    (asleep,) = _shares(trials.live_answers(bench, sleep, (*trials.NOISE, trials.WHITE_NOISE)), ["sleep"])
-    agreements = [trials.agreement_after_changes(bench, model) for model in (rhythm, sleep)]
-    changes = [[change, *(f"{shares[change]:.1%}" for shares in agreements)] for change in trials.CHANGES]
-    return f"""### The bundled models, live
+    changes = [[change, f"{share:.1%}"] for change, share in trials.agreement_after_changes(bench, model).items()]
+    by_label = ", ".join(f"`{label}` {folds[f'{label}_f1']:.3f}" for label in CLASSES)
+    return f"""### From ECG
+
+F1 in the CinC 2017 folds: {by_label}. The calibration error is
+{folds["calibration_error"]:.3f}.
 
 The answers of `rhythm` on recordings that it was not fitted on, though they were looked at during its design. One
 premature beat in the window is enough for `other`, so many of the changes are real.
 
 {markdown_table(header, rows)}
 
-`sleep-heart` says `wake` for {awake} of Fantasia's epochs, and `sleep` for {asleep} of the noise.
-It leans towards `wake` in a recording's first 20 minutes, and those recordings end there: expect longer calm rest to
-be called sleep more often.
+The share of decisions on those MIT-BIH records that stay the same when the signal is changed:
 
-The share of decisions on Fantasia and MIT-BIH that stay the same when the signal is changed:
-
-{markdown_table(["change", "`rhythm`", "`sleep-heart`"], changes)}"""
+{markdown_table(["change", "the same"], changes)}"""
 
 
 def _beats_part(bench: Bench) -> str:
