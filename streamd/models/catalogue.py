@@ -8,9 +8,10 @@ from streamd.models.checks import try_model
 from streamd.models.file import load_model
 from streamd.models.model import Model
 
+# In the order in which they are built: `rhythm` holds a copy of `rhythm-rr`.
 BUNDLED = (
     *("signal-type", "sleep-eeg", "stage-eeg", "sleep-heart", "stage-heart", "sleep-hr", "stage-hr", "sleep-resp"),
-    *("rhythm", "rhythm-rr"),
+    *("rhythm-rr", "rhythm", "beat"),
 )
 
 

@@ -100,3 +100,8 @@ def test_every_second_third_or_fourth_beat_early_is_not_fibrillation(period):
 def test_a_pulse_sensor_that_gives_noise_has_no_rhythm():
     noise = np.random.default_rng(0).normal(size=300 * 64).cumsum()
     assert set(interval_answers(noise, 64)) == {"unknown"}
+
+
+def test_a_runners_fast_and_steady_heart_is_not_fibrillation():
+    beats = sinus_beats(200, interval=0.42)
+    assert "af" not in interval_answers(1000 / 128 * np.diff(np.round(128 * beats)), None)

@@ -63,3 +63,16 @@ def pulse_of(beats, seconds, rate):
         signal[near] += np.exp(-since / 0.4) / (1 + np.exp(-since / 0.025))
         signal[near] += 0.12 * np.exp(-0.5 * ((since - 0.33) / 0.05) ** 2)
     return signal
+
+
+def ectopic_ecg(seconds, rate, seed=0):
+    """The signal, and its beats' times and classes: of every twelve, one is supraventricular and one ventricular."""
+    beats = sinus_beats(seconds, seed)
+    classes = np.array([{5: "S", 11: "V"}.get(number % 12, "N") for number in range(len(beats))])
+    beats[classes != "N"] -= 0.3
+    signal = ecg_of(beats[classes == "N"], seconds, rate) + ecg_of(beats[classes == "S"], seconds, rate, p_waves=False)
+    time = np.arange(len(signal)) / rate
+    for beat in beats[classes == "V"]:
+        for delay, width, height in ((0.0, 0.025, -1.6), (0.06, 0.025, 0.4), (0.26, 0.06, 0.5)):
+            signal += height * np.exp(-0.5 * ((time - beat - delay) / width) ** 2)
+    return signal, beats, classes

@@ -79,7 +79,7 @@ def score_model(
     spellings = {example.label.casefold(): example.label for example in examples}
     said = {value: new_names.get(value.casefold(), value) for value in known}
     said = {value: spellings.get(new.casefold(), new) for value, new in said.items()}
-    if task.supervised and (never := sorted(set(spellings.values()) - set(said.values()))):
+    if task.supervised and (never := sorted(set(spellings.values()) - {*said.values(), *task.unscored})):
         say(f"{model.name} never answers {', '.join(never):.200}. Rename its answers with --map ANSWER=LABEL.")
     answers = [replace(one, value=said.get(one.value, one.value)) for one in task.answers(model, examples)]
     return _evaluation(model.id, task_of(model), "a finished model, not fitted again", answers)

@@ -18,6 +18,8 @@ class Task(ABC, Generic[E]):
 
     supervised: ClassVar[bool] = True
     """If not, a recipe is fitted once and scored on the same examples."""
+    unscored: ClassVar[tuple[str, ...]] = ()
+    """Labels that examples may have, and no model is expected to give."""
 
     @abstractmethod
     def examples(self, rows: Sequence[LabelRow], corpus: Corpus) -> list[E]:

@@ -30,6 +30,10 @@ _CLASSES = {symbol: label for label, symbols in _SYMBOLS.items() for symbol in s
 
 
 class BeatTask(Task[Example]):
+    """Matches the live analyser's beats with the labelled ones."""
+
+    unscored = (UNSCORED,)
+
     def examples(self, rows: Sequence[LabelRow], corpus: Corpus) -> list[Example]:
         examples = []
         for row in track(rows, "reading rows"):

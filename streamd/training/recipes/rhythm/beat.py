@@ -26,7 +26,7 @@ from streamd.training.data.corpus import CorpusChannel
 from streamd.training.data.examples import Example
 from streamd.training.data.feature_table import FeatureTable
 from streamd.training.data.folds import Indices
-from streamd.training.fitting.classifiers import blend, fit_constant, fit_network, fit_trees
+from streamd.training.fitting.classifiers import blend, fit_network, fit_trees
 from streamd.training.fitting.codebook import kmeans
 from streamd.training.progress import track
 from streamd.training.recipes.base import Recipe, RecipeSettings
@@ -37,8 +37,6 @@ from streamd.training.tasks.beats import LABELS, UNSCORED, match_beats
 
 # Of one label in one recording, so that no one person's ectopic beats stand for everybody's.
 _MOST_BEATS = 400
-# That thins the normal beats most, and this gives part of their weight back. Chosen for the F1 of S and V.
-_NORMAL_ODDS = 2.5
 _FIBRILLATING_BEATS = 200
 
 
@@ -118,9 +116,7 @@ class BeatRecipe(Recipe[BeatSettings, Example]):
             max_iter=passes,
             learning_rate_init=0.002,
         )
-        even = table.balanced()
-        prior = fit_constant(replace(even, weights=even.weights * np.where(table.y == 0, _NORMAL_ODDS, 1.0)))
-        return blend([(trees, 0.6, None), (network, 0.4, None), (prior, 1.0, None)], geometric=True)
+        return blend([(trees, 0.6, None), (network, 0.4, None)], geometric=True)
 
     def _hops(self, channel: CorpusChannel, beats: Sequence[Example]) -> list[_Hop]:
         random = np.random.default_rng((self.settings.seed, zlib.crc32(channel.path.name.encode(errors="replace"))))

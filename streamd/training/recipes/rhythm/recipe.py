@@ -31,9 +31,9 @@ _WINDOW, HOP, MIN_RATE = 30.0, 10.0, 64.0
 _SHORTEST_TO_VARY = 5.0
 # A mild filter and a wide margin: a firmer filter would count overlapping windows as fresh proof, and be too sure.
 _CHANCE_OF_CHANGE, _EVIDENCE, _MARGIN = 0.25, 0.6, 0.35
-# The say of the interval model: its power, and the chance of AF at which it changes nothing. Chosen on the CinC 2017
-# folds and on the MIT-BIH Arrhythmia and Supraventricular Arrhythmia recordings.
-_VETO_WEIGHT, _VETO_NEUTRAL = 0.5, 0.4
+# The say of the interval model: its power, and the chance of AF at which it changes nothing. Chosen on the MIT-BIH
+# Arrhythmia and Supraventricular Arrhythmia recordings.
+_VETO_WEIGHT, _VETO_NEUTRAL = 0.75, 0.4
 
 
 class RhythmSettings(RecipeSettings, frozen=True):
