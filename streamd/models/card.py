@@ -8,6 +8,7 @@ from streamd.models.model import Model
 
 _PERCENTAGES = ("accuracy", "coverage", "recall", "sensitivity", "specificity", "share")
 _WIDTH, _INDENT = 100, 12
+_FEATURES_NAMED = 5
 
 
 class Result(TypedDict):
@@ -62,6 +63,8 @@ def _entries(model: Model) -> Iterator[tuple[str, list[str]]]:
     yield "summary", [card.get("summary", "")]
     yield "answers", [f"{', '.join(model.labels)}; from the last {model.window:.4g} s, every {model.hop:.4g} s"]
     yield "signal", [_signal_line(model)]
+    if features := model.most_split_features(_FEATURES_NAMED):
+        yield "features", [f"Its trees split most on {', '.join(features)}."]
     yield "recipe", [card.get("recipe", "")]
     yield "data", [card.get("data", "")]
     yield "results", [_result_line(result) for result in card.get("results", ())] or ["None were measured."]

@@ -79,6 +79,11 @@ class Model:
         given = InputSpec(stream_rate, self.rate, window or self.window, self.signal_type, context)
         return build_extractor(self.features, given)
 
+    def most_split_features(self, count: int) -> list[str]:
+        """The features that its trees split on most often. Empty if it has no trees."""
+        names = self.extractor(None if self.signal_type == "rr" else max(self.rate, self.min_rate)).feature_names()
+        return [name for name, _ in self._classifier.splits(names).most_common(count)]
+
     def probabilities(self, vectors: Floats) -> Floats:
         """[n, features] to [n, labels]."""
         return self._classifier.probabilities(vectors)

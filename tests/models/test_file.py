@@ -156,3 +156,10 @@ def test_any_alteration_gives_a_usable_model_or_a_clear_error(path, content):
     except ModelError:
         return
     assert card_text(model).startswith(model.name)
+
+
+def test_a_card_names_the_features_that_its_trees_rely_on():
+    model = find_model("rhythm-rr")
+    named = model.most_split_features(5)
+    assert len(named) == 5 and set(named) <= set(model.extractor(None).feature_names())
+    assert named[0] in card_text(model)

@@ -1,6 +1,8 @@
 """What every classifier looks like to a model."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,6 +25,10 @@ class Classifier(ABC):
     def lacks(self) -> str | None:
         """For one that needs an optional package: what is missing, and how to install it."""
         return None
+
+    def splits(self, names: Sequence[str]) -> Counter[str]:
+        """How often its trees, if it has any, split on each of the features with these names."""
+        return Counter()
 
     def scores(self, vectors: Floats) -> Floats:
         """The logarithms of the probabilities, give or take a constant in each row. The array is the caller's."""

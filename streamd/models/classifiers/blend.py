@@ -1,5 +1,7 @@
 """Mixes of classifiers, each reading its own columns."""
 
+from collections import Counter
+from collections.abc import Sequence
 from functools import reduce
 from typing import Annotated, Any
 
@@ -55,6 +57,9 @@ class Blend(Classifier):
             return super().scores(vectors)
         return reduce(np.add, [weight * member.scores(vectors[:, span]) for member, weight, span in self._members])
 
+    def splits(self, names: Sequence[str]) -> Counter[str]:
+        return sum((member.splits(names[span]) for member, _, span in self._members), Counter())
+
 
 class _VetoSettings(msgspec.Struct):
     members: tuple[_Member, _Member]
@@ -81,6 +86,9 @@ class Veto(Classifier):
         opinion = np.maximum(self._second.probabilities(seen)[:, own_label], _LEAST_OPINION) / self._settings.neutral
         scores[:, label] += np.where(np.isnan(seen[:, 0]), 0.0, second.weight * np.log(opinion))
         return softmax(scores)
+
+    def splits(self, names: Sequence[str]) -> Counter[str]:
+        return self._main.splits(names[self._columns[0]]) + self._second.splits(names[self._columns[1]])
 
 
 def _member_part(part: ComponentSpec, number: int, member: _Member) -> ComponentSpec:

@@ -1,5 +1,7 @@
 """Gradient-boosted decision trees."""
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import Annotated
 
 import msgspec
@@ -46,6 +48,9 @@ class BoostedTrees(Classifier):
         if not sound.all() or labels.min() < 0 or labels.max() >= len(self._baseline):
             raise part.damaged("has a tree that points outside itself")
         self._forest = (sizes, labels, columns, values, skips, missing_left)
+
+    def splits(self, names: Sequence[str]) -> Counter[str]:
+        return Counter(names[column] for column in self._forest[2].tolist() if 0 <= column < len(names))
 
     def probabilities(self, vectors: Floats) -> Floats:
         return softmax(self.scores(vectors))
