@@ -84,7 +84,7 @@ class StreamProcessor(Stateful):
             self.last_seen = now
         silence = self.silence(now)
         settings = self._selector.settings
-        if self.status == "online" and silence >= settings.stalled_after:
+        if self.status in ("online", "gap") and silence >= settings.stalled_after:
             yield from self._set_status("stalled", now - self.last_seen)
         if self.status == "stalled" and silence >= settings.offline_after:
             yield from self._set_status("offline", now - self.last_seen)

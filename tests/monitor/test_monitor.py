@@ -219,3 +219,10 @@ def test_a_wrong_argument_is_explained_and_leaves_no_trace(call, message):
     with pytest.raises(StreamdError, match=message):
         call(monitor)
     assert monitor.streams() == []
+
+
+def test_a_stream_whose_last_samples_were_shed_still_goes_offline():
+    monitor, stream = Monitor(Settings(bundled=False)), Stream("bed1", "chest", 250)
+    monitor.push(Chunk(stream, np.arange(250.0)), START)
+    events = monitor.lose(stream, 250, START + 1) + monitor.tick(START + 60)
+    assert [event.value for event in events if event.kind == "status"] == ["gap", "stalled", "offline"]
