@@ -5,8 +5,8 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from contextlib import closing
-from queue import SimpleQueue
+from contextlib import closing, suppress
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from streamd.checkpoint.journalled import JournalledEvents
@@ -17,6 +17,7 @@ from streamd.checkpoint.writer import CheckpointWriter
 from streamd.config.config import Config
 from streamd.daemon.inbox import Inbox
 from streamd.daemon.metrics import Metrics
+from streamd.errors import StreamdError
 from streamd.events import Event
 from streamd.journal.journal import Journal
 from streamd.shards.calls import Call, Flush, Forget, Lose, Restore, Resume, StreamKey, Tick
@@ -73,7 +74,7 @@ class Engine:
         self._step = 0
         self._ahead: JournalledEvents | None = None
         """Set if a power cut has left the journal with steps that the log lacks."""
-        self._stopping = False
+        self._stopping = self._ended = False
         self._clock_offset = time.time() - time.monotonic()
 
     def recover(self) -> None:
@@ -113,31 +114,25 @@ class Engine:
         self.advanced, self.warm = time.monotonic(), True
 
     def run(self) -> None:
-        next_tick = 0.0
-        while not self._stopping:
-            self.inbox.stirred.clear()
-            self._answered.clear()
+        try:
+            self._work_until_stopped()
+            self._finish()
+        finally:
+            self._ended = True
             self._do_jobs()
-            if time.monotonic() >= next_tick:
-                self._allow_for_clock_step()
-                self.tick(time.time())
-                next_tick = time.monotonic() + TICK_SECONDS
-            if not self.work() and not self._stopping:
-                idle = min(next_tick, self._scheduler.next_slice) - time.monotonic()
-                if self.inbox.stirred.wait(idle):
-                    self._answered.wait(GATHER_SECONDS * min(1.0, (20 + len(self.statuses)) / _MANY_STREAMS))
-        self._finish()
 
     def stop(self) -> None:
         """Have `run` return once it has dealt with all that was received."""
         self._stopping = True
-        self.inbox.stirred.set()
+        self.inbox.wake_up.set()
 
     def submit(self, job: Callable[[], T]) -> Future[T]:
-        """Run a job in the engine's thread, between two steps."""
+        """Run a job in the engine's thread, between two steps. Once `run` has ended, it fails."""
         result: Future[T] = Future()
         self._jobs.put((job, result))
-        self.inbox.stirred.set()
+        self.inbox.wake_up.set()
+        if self._ended:
+            self._do_jobs()
         return result
 
     def reconfigure(self, config: Config, shard: Shard) -> None:
@@ -206,6 +201,21 @@ class Engine:
         if self.checkpoints:
             self.checkpoints.close()
 
+    def _work_until_stopped(self) -> None:
+        next_tick = 0.0
+        while not self._stopping:
+            self.inbox.wake_up.clear()
+            self._answered.clear()
+            self._do_jobs()
+            if time.monotonic() >= next_tick:
+                self._allow_for_clock_step()
+                self.tick(time.time())
+                next_tick = time.monotonic() + TICK_SECONDS
+            if not self.work() and not self._stopping:
+                idle = min(next_tick, self._scheduler.next_slice) - time.monotonic()
+                if self.inbox.wake_up.wait(idle):
+                    self._answered.wait(GATHER_SECONDS * min(1.0, (20 + len(self.statuses)) / _MANY_STREAMS))
+
     def _apply(self, calls: Sequence[Call]) -> Outcome:
         """Make calls that are not a step: they are not logged, nor their events journalled."""
         self._note(outcome := self.shard.apply(calls))
@@ -239,7 +249,7 @@ class Engine:
 
     def _note_answer(self) -> None:
         self._answered.set()
-        self.inbox.stirred.set()
+        self.inbox.wake_up.set()
 
     def _adopt(self, config: Config, shard: Shard) -> None:
         self.shard, shard.on_progress, shard.on_answer = shard, self._note_progress, self._note_answer
@@ -249,13 +259,16 @@ class Engine:
         self._metrics.subjects.most = config.limits.metric_subjects if config.metrics.per_subject else 0
 
     def _do_jobs(self) -> None:
-        for _ in range(self._jobs.qsize()):
-            job, result = self._jobs.get()
-            if result.set_running_or_notify_cancel():
-                try:
-                    result.set_result(job())
-                except Exception as error:
-                    result.set_exception(error)
+        with suppress(Empty):
+            for _ in range(self._jobs.qsize()):
+                job, result = self._jobs.get_nowait()
+                if result.set_running_or_notify_cancel():
+                    try:
+                        if self._ended:
+                            raise StreamdError("The daemon is stopping. Try again once it has started.")
+                        result.set_result(job())
+                    except Exception as error:
+                        result.set_exception(error)
 
     def _allow_for_clock_step(self) -> None:
         """A gateway with no battery sets its clock after booting. That must not look like silence."""

@@ -52,7 +52,7 @@ class Inbox:
         self.limits = limits
         self.bytes = 0
         self.values = 0
-        self.stirred = threading.Event()
+        self.wake_up = threading.Event()
         """Set whenever work is added."""
         self.barred: set[str] = set()
         """Subjects that are being erased, whose chunks are dropped."""
@@ -76,8 +76,8 @@ class Inbox:
                 if self._on_received:
                     self._on_received(push)
                 self._add(key, push)
-        if not self.stirred.is_set():
-            self.stirred.set()
+        if not self.wake_up.is_set():
+            self.wake_up.set()
 
     def take(self, is_busy: Callable[[str], bool] = lambda subject: False) -> list[Work]:
         """The next batch. The streams of busy subjects keep their work, and their places."""

@@ -1,4 +1,4 @@
-"""The scheduler: runs a stream's analysers in the order of their hops."""
+"""The Pipeline, which is the one scheduler of analysis: it runs a stream's analysers in the order of their hops."""
 
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass
@@ -150,7 +150,7 @@ class Pipeline(Stateful):
         replays: dict[int | None, float] = {}
         retyped = set()
         for key, runner in list(self._analyzers.runners.items()):
-            if not isinstance(runner.analyzer, TypeAnalyzer) or runner.column is None or runner.schedule.due > offset:
+            if runner.schedule.due > offset or type(runner.analyzer) is not TypeAnalyzer or runner.column is None:
                 continue
             before, held_from = self.type_of(runner.column), self._held_from(runner)
             for finding in self._run(key):
@@ -223,16 +223,16 @@ class Pipeline(Stateful):
             yield _notice("type_mismatch", message, finding.offset, column, declared=declared, identified=found)
 
     def _reselect(
-        self, offset: float, sleeping: set[int] | None = None, replays: dict[int | None, float] | None = None
+        self, offset: float, sleep_columns: set[int] | None = None, replays: dict[int | None, float] | None = None
     ) -> None:
         """Bring the running analysers in line with the channels' types and quality.
 
-        `sleeping` are the columns that sleep is judged from so far. `replays` has where new analysers begin, by column.
+        Sleep is judged from `sleep_columns` so far. `replays` has where new analysers begin, by column.
         """
-        if sleeping is None:
-            sleeping = self._analyzers.columns_of(FUSED_KINDS)
+        if sleep_columns is None:
+            sleep_columns = self._analyzers.columns_of(FUSED_KINDS)
         views = [
-            ChannelView(name, self.type_of(column), quality.verdict in (None, GOOD), column in sleeping)
+            ChannelView(name, self.type_of(column), quality.verdict in (None, GOOD), column in sleep_columns)
             for column, (name, quality) in enumerate(zip(self.names, self._qualities, strict=True))
         ]
         specs = list(self._selector.specs(self._rate, views))

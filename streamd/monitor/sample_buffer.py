@@ -89,16 +89,16 @@ class SampleBuffer(Stateful):
         if not self._pending:
             return
         self._values = np.concatenate([self._values, *[samples.values for samples in self._pending]])
-        self._absent = _hold_missing(self._values, self._absent, self._last_values)
+        known, self._absent = self._absent, np.empty(self._values.shape, np.bool_)
+        _hold_missing(self._values, self._absent, known, self._last_values)
         if not self._rate:
             self._ends = np.concatenate([self._ends, *(s.ends for s in self._pending if s.ends is not None)])
         self._pending.clear()
 
 
 @kernel
-def _hold_missing(values: Floats, known: NDArray[np.bool_], last: Floats) -> NDArray[np.bool_]:
-    """Fill the missing values in the rows that `known` does not yet cover, and give it with those rows added."""
-    absent = np.empty(values.shape, np.bool_)
+def _hold_missing(values: Floats, absent: NDArray[np.bool_], known: NDArray[np.bool_], last: Floats) -> None:
+    """Mark and fill the missing values, in the rows that come after those whose marks are `known`."""
     for row in range(len(values)):
         for column in range(values.shape[1]):
             if row < len(known):
@@ -106,4 +106,3 @@ def _hold_missing(values: Floats, known: NDArray[np.bool_], last: Floats) -> NDA
             else:
                 absent[row, column] = missing = not abs(values[row, column]) < _LARGEST
                 values[row, column] = last[column] = last[column] if missing else values[row, column]
-    return absent

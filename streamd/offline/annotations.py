@@ -17,7 +17,7 @@ _STAGE_TEXTS = {"REM": "R", UNKNOWN: "?"}
 _RECORD_SECONDS = 30
 
 
-class Annotation(NamedTuple):
+class _Annotation(NamedTuple):
     """In seconds from the start of the recording. A beat has no duration."""
 
     onset: float
@@ -39,16 +39,16 @@ def write_annotations(path: Path, night: Night) -> None:
         raise ArgumentError(f"Cannot write {path}: {error.strerror}. Choose another place for it.") from None
 
 
-def _annotations(night: Night) -> Iterator[Annotation]:
+def _annotations(night: Night) -> Iterator[_Annotation]:
     for series in night.series("stage"):
         for start, end, stage in () if series.stream else series.spans:
-            yield Annotation(start, end - start, f"Sleep stage {_STAGE_TEXTS.get(stage, stage)}")
+            yield _Annotation(start, end - start, f"Sleep stage {_STAGE_TEXTS.get(stage, stage)}")
     for start, end, value in night.episodes():
-        yield Annotation(start, end - start, f"Episode {value}")
+        yield _Annotation(start, end - start, f"Episode {value}")
     beats = night.occurrences("beat")
     for one in beats:
         # How EDF+ ties an annotation to one signal.
         link = f"@@{printable(night.label(one.stream, one.channel))}" if len(beats) > 1 else ""
         for value, times in one.times.items():
             text = f"Beat {'?' if value == UNKNOWN else value}{link}"
-            yield from (Annotation(max(0.0, time), None, text) for time in times)
+            yield from (_Annotation(max(0.0, time), None, text) for time in times)

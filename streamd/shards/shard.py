@@ -56,7 +56,7 @@ class Shard(ABC):
         """Make a step, and wait for it. No earlier one may be open."""
 
     def begin(self, calls: Sequence[Call]) -> Outcome | None:
-        """Begin a step, and give what has come of it and of earlier ones so far."""
+        """Begin a step, and give what has come of it and of earlier ones so far. Without workers, that is all."""
         return self.apply(calls)
 
     def collect(self, *, wait: bool = False) -> Outcome | None:

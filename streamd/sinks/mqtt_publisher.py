@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from streamd.transport.mqtt import Answer, Connection, back_off
+from streamd.transport.mqtt import Acknowledgement, Connection, back_off
 from streamd.transport.mqtt_errors import MESSAGE_FAULTS, QUOTA_EXCEEDED, PublishRefusedError, Reason
 
 log = logging.getLogger(__name__)
@@ -68,15 +68,15 @@ class Publisher:
         finally:
             answer.cancel()
 
-    def _send(self, connection: Connection, publication: Publication) -> Answer:
+    def _send(self, connection: Connection, publication: Publication) -> Acknowledgement:
         topic, payload, retain, expiry = publication
         if (avoided := self._avoided.get(topic)) and len(payload) >= avoided[0] and time.monotonic() < avoided[1]:
-            answer: Answer = asyncio.Future()
+            answer: Acknowledgement = asyncio.Future()
             answer.set_result(avoided[2])
             return answer
         return connection.send(topic, payload, retain=retain, expiry=expiry)
 
-    async def _outcome(self, connection: Connection, topic: str, answer: Answer) -> bool | None:
+    async def _outcome(self, connection: Connection, topic: str, answer: Acknowledgement) -> bool | None:
         try:
             await connection.confirm(topic, answer)
         except PublishRefusedError as refusal:

@@ -35,7 +35,7 @@ _library_log.setLevel(logging.CRITICAL)
 
 T = TypeVar("T")
 Deliver = Callable[[str, bytes, bool], None]
-Answer = asyncio.Future[Reason | None]
+Acknowledgement = asyncio.Future[Reason | None]
 """The broker's refusal of a message, or None if it has taken it."""
 
 # In seconds, chosen by eye.
@@ -110,7 +110,7 @@ class Connection:
         """Whether the broker may still hold subscriptions from an earlier connection."""
         self.lost = client.lost
         self._client = client
-        self._unsent: deque[tuple[Message, Answer]] = deque()
+        self._unsent: deque[tuple[Message, Acknowledgement]] = deque()
         self._in_flight = 0
 
     async def subscribe(self, filters: Sequence[str], qos: int = 1, *, identified: bool = False) -> None:
@@ -137,14 +137,14 @@ class Connection:
 
     def send(
         self, topic: str, payload: bytes, *, qos: int = 1, retain: bool = False, expiry: int | None = None
-    ) -> Answer:
+    ) -> Acknowledgement:
         """Queue a message, to `confirm` later. Cancelling the answer withdraws a message that has not yet gone out.
 
         `qos` and `retain` give way to the broker's limits, and `expiry`, in seconds, has an effect on MQTT 5 only.
         """
         expiry = expiry if self.version == "5" else None
         message = Message(topic, payload, min(qos, self.limits.qos), retain and self.limits.retain, expiry)
-        answer: Answer = asyncio.Future()
+        answer: Acknowledgement = asyncio.Future()
         if refusal := self._unfit(message):
             answer.set_result(refusal)
         else:
@@ -152,7 +152,7 @@ class Connection:
             self._fill_window()
         return answer
 
-    async def confirm(self, topic: str, answer: Answer) -> None:
+    async def confirm(self, topic: str, answer: Acknowledgement) -> None:
         """Return once the broker has a message that was sent. Raises PublishRefusedError too."""
         if not answer.done():
             endings: list[asyncio.Future[Any]] = [answer, self.lost]
@@ -210,7 +210,7 @@ class Connection:
                 self._in_flight += 1
                 self._client.publish(message, partial(self._note_answer, answer))
 
-    def _note_answer(self, answer: Answer, refusal: Reason | None) -> None:
+    def _note_answer(self, answer: Acknowledgement, refusal: Reason | None) -> None:
         """The broker counts a message as in flight until now, even if our caller has stopped waiting."""
         self._in_flight -= 1
         if not answer.done():
