@@ -41,10 +41,10 @@ class VitalAnalyzer(Analyzer):
         return cls(context)
 
     def push(self, samples: Floats) -> None:
-        """The scheduler feeds the shared beats."""
+        """The Pipeline feeds the shared beats."""
 
     def interrupt(self) -> None:
-        """The scheduler interrupts the shared beats."""
+        """The Pipeline interrupts the shared beats."""
 
     def _measured(self, number: float, reason: str, **more: Any) -> list[Decision]:
         """`reason` is given where the number is NaN."""
@@ -96,7 +96,7 @@ class HrvAnalyzer(VitalAnalyzer):
         self._context, self._last_af = context, -math.inf
 
     def push(self, samples: Floats) -> None:
-        # Here, and not in `decide`, so that the minutes before the first decision count too.
+        # Once a minute. Here, and not in `decide`, so that the minutes before the first decision count too.
         if any(decision.value == "af" for decision in self._context.decided("class")):
             self._last_af = self._context.offset
 
