@@ -10,7 +10,7 @@ from streamd.monitor.episodes import FUSED, HYSTERESES, EpisodeTracker
 from streamd.monitor.pipeline import EPOCH, HOPS_OF_VALIDITY
 
 # Textbook levels in each stage, and the spread from one reading to the next, by kind.
-_VITALS = {
+_VITALS: dict[str, tuple[int, float, dict[str, float]]] = {
     "heart_rate": (10, 2.0, {"W": 70, "N1": 62, "N2": 57, "N3": 54, "REM": 63}),
     "breathing_rate": (30, 0.5, {"W": 16, "N1": 14.5, "N2": 13.5, "N3": 13, "REM": 15.5}),
     "hrv": (60, 4.0, {"W": 28, "N1": 36, "N2": 44, "N3": 52, "REM": 33}),

@@ -48,8 +48,9 @@ def table(_):
             rows = [_timed(daemon, *route) for route in _routes(now)]
         with closing(HistoryStore(path)) as store:
             cost = _cost_of_an_event(store, now)
+    header = ["route", "answer", "CPU, median", "CPU, most", "wall, median", "wall, most"]
     return (
-        f"{markdown_table(['route', 'answer', 'median', 'slowest of 100'], rows)}\n\n"
+        f"{markdown_table(header, rows)}\n\n"
         f"{size / 1e6:.1f} MB for each subject-year; {spell(cost)} of CPU for each event."
     )
 
@@ -114,15 +115,25 @@ def _routes(now):
     ]
 
 
+def _clocks(daemon):
+    """The daemon's CPU time, and the wall's."""
+    threads = Path(f"/proc/{daemon.process.pid}/task").glob("*/schedstat")
+    return np.array([sum(int(one.read_text().split()[0]) for one in threads) / 1e9, time.perf_counter()])
+
+
 def _timed(daemon, title, route, query):
     """Each subject is asked for once, over HTTP."""
     tail, seconds = "&".join(f"{key}={value}" for key, value in query.items()), []
     for subject in range(SUBJECTS):
-        began = time.perf_counter()
+        began = _clocks(daemon)
         answer = daemon.text(f"/api/subjects/{subject}/{route}?{tail}")
-        seconds.append(time.perf_counter() - began)
+        seconds.append(_clocks(daemon) - began)
         assert len(answer) > 10_000, answer
-    return [title, f"{len(answer) / 1000:.0f} kB", spell(median(seconds)), spell(max(seconds))]
+    return [
+        title,
+        f"{len(answer) / 1000:.0f} kB",
+        *(spell(of(own)) for own in np.transpose(seconds) for of in (median, max)),
+    ]
 
 
 def _cost_of_an_event(store, now):
