@@ -49,7 +49,7 @@ class SubjectGauges(Collector):
             self._latest = {subject: self._current(subject) for subject in online}
 
     def note_event(self, event: Event) -> None:
-        if event.kind == "episode":
+        if event.kind == "episode" and event.stream is None:  # A user's own analyser may have taken the name.
             change = self.episodes.add if event.detail["state"] == "started" else self.episodes.discard
             change((event.subject, event.value, event.detail["start"]))
         elif event.subject in self._online and is_shown(event):

@@ -119,7 +119,7 @@ class Night:
         elif event.stream and event.channel and event.kind == "quality":
             began = moment - block_seconds(self._tracks[event.stream].stream.grid_rate)
             self._verdicts.setdefault((event.stream, event.channel), []).append((began, event.value))
-        elif event.kind == "episode":
+        elif event.kind == "episode" and event.stream is None:  # A user's own analyser may have taken the name.
             start, end = event.detail["start"], event.detail.get("end", self.start + self.duration)
             self._episodes[event.value, start] = Span(max(0.0, start - self.start), end - self.start, event.value)
         elif kind.unit or place in self._readings or measurement(event):

@@ -9,6 +9,7 @@ from support.reports import decide, episode, night_of
 
 from streamd.offline.annotations import write_annotations
 from streamd.recordings.edf import read_annotations
+from streamd.reports.digest import digest
 
 
 def read_by_all(path):
@@ -47,3 +48,14 @@ def test_a_recording_with_nothing_to_note_gives_a_file_with_its_start(tmp_path):
     assert read_by_all(tmp_path / "out.edf") == []
     with pyedflib.EdfReader(str(tmp_path / "out.edf")) as file:
         assert file.getStartdatetime().replace(tzinfo=UTC) == datetime.fromtimestamp(START, UTC)
+
+
+@pytest.mark.parametrize(("channels", "links"), [(["II"], [""]), (["II", "Zoë\x14"], ["@@II", "@@Zoë\\x14"])])
+def test_beats_are_counted_and_marked_and_name_their_channel_if_there_are_several(tmp_path, channels, links):
+    night = night_of(4, channels)
+    for channel in channels:
+        decide(night, "beat", ["N", "V", "N", "unknown"], 0.75, channel)
+    assert "2 normal, 0 supraventricular, 1 ventricular, 1 unknown" in digest(night)
+    write_annotations(tmp_path / "out.edf", night)
+    beats = [(0.75 * count, 0, f"Beat {value}{link}") for count, value in enumerate("NVN?", 1) for link in links]
+    assert read_by_all(tmp_path / "out.edf") == beats

@@ -86,6 +86,7 @@ def test_measurements_episodes_and_a_plug_ins_kinds_are_in_the_summary_and_on_th
     decide(night, "posture", ["prone", "supine", "supine", "supine"], 60, "C3")
     episode(night, "af", 100, 200)
     episode(night, "af", 900)
+    decide(night, "episode", ["a user's own"], 60, "C3")
     lines = [" ".join(line.split()) for line in digest(night).splitlines()]
     assert {
         "C3 Heart rate 100 bpm (55 to 145) 84%",
