@@ -90,3 +90,16 @@ def test_cards_are_plain_about_the_data(name, limit):
     assert model.card["credits"]
     assert any("kappa" in result["figures"] for result in model.card["results"])
     assert model.experimental == (name == "sleep-resp")
+
+
+def test_a_stream_that_starts_in_deep_sleep_is_asleep_at_once(data):
+    for record, start in (("ucddb018", 9000), ("ucddb022", 16_800), ("ucddb002", 2400)):
+        samples = only_track(data / f"sleep-eeg/{record}.hea").read(start, start + 180)[:, 0]
+        assert set(states("sleep-eeg", samples, RATE)[1:]) == {"sleep"}, record
+
+
+def test_relaxed_wake_stays_wake_however_long_it_lasts(data):
+    for record, rate in (("eegmat_00_rest", 250), ("bissau_02", 128)):
+        rest = only_track(data / f"wake-eeg/{record}.edf").read(0, 180)[:, 0]
+        hour = np.tile(np.concatenate((rest, rest[::-1])), 10)
+        assert np.mean(states("sleep-eeg", hour, rate) == "wake") > 0.9, record

@@ -143,9 +143,8 @@ source of resting wake, and a quarter of the other people. The stager's typical 
 
 {markdown_table(NIGHT_HEADER, _night_rows(nights))}
 
-YASA 0.8.1 itself, which looks ahead, tells wake from sleep at κ 0.90 and 0.86. Little of either night's last hours is
-wake or N3, which makes κ from three hours in unsteady. The third night follows the same night twice, each time with ten
-hours of Sleep-EDF's daytime wake after it. The stager is always told the same time of night.
+YASA 0.8.1 itself, which looks ahead, tells wake from sleep at κ 0.90 and 0.86. The third night follows the same night
+twice, each time with ten hours of Sleep-EDF's daytime wake after it. The stager is always told the same time of night.
 
 {markdown_table(["recall", *STAGES], _recall_rows(nights))}
 

@@ -1,4 +1,4 @@
-"""One EEG sleep decision: 30 s more through a Monitor, against YASA on the last ten minutes."""
+"""One EEG epoch's mode and stage: 30 s more through a Monitor, against YASA on the last ten minutes."""
 
 import warnings
 
@@ -16,19 +16,19 @@ RATE, EPOCHS, ROUNDS = 100, 20, 100
 def table(_):
     epochs = sleepers.eeg(30 * (EPOCHS + ROUNDS + 1), RATE, asleep_at=300).reshape(-1, 30 * RATE)
     stream = Stream("bed1", "head", RATE, ["C3"])
-    monitor = Monitor(Settings(bundled=False, models=["sleep-eeg"]))
+    monitor = Monitor(Settings(bundled=False, models=["sleep-eeg", "stage-eeg"]))
     monitor.push(Chunk(stream, epochs[:EPOCHS].ravel()))
     layout = mne.create_info(["C3"], RATE, "eeg")
 
     def ours(number):
-        return [event.value for event in monitor.push(Chunk(stream, epochs[EPOCHS + number]))][-1]
+        return monitor.push(Chunk(stream, epochs[EPOCHS + number]))[-1].value
 
     def theirs(number):
         volts = 1e-6 * epochs[number + 1 :][:EPOCHS].reshape(1, -1)
         stages = yasa.SleepStaging(mne.io.RawArray(volts, layout, verbose=False), eeg_name="C3").predict()
-        return "wake" if stages.hypno.iloc[-1] == "WAKE" else "sleep"
+        return stages.hypno.iloc[-1]
 
     with warnings.catch_warnings(action="ignore"):
         seconds, decisions = side_by_side(ROUNDS, ours, theirs)
-    assert decisions == ["sleep", "sleep"]
-    return markdown_table(COMPARISON, [comparison("one EEG sleep decision", "YASA on ten minutes", *seconds)])
+    assert set(decisions) <= {"N2", "N3"}
+    return markdown_table(COMPARISON, [comparison("an EEG epoch's mode and stage", "YASA on ten minutes", *seconds)])

@@ -4,11 +4,13 @@ Every feature is a ratio of powers or a DVV value, so gain, offset and polarity 
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from streamd.features import dvv
 from streamd.features.base import ComponentSpec, Extractor, InputSpec
@@ -242,4 +244,9 @@ def _without_lines(spectra: Floats) -> Floats:
 
 def _quantiles(rows: Floats, *shares: float) -> Floats:
     # The nearest rank: np.quantile would cost more than all the rest of a decision.
-    return np.sort(rows, axis=0)[[round(share * (len(rows) - 1)) for share in shares]]
+    return np.sort(rows, axis=0).take(_ranks(len(rows), shares), axis=0)
+
+
+@lru_cache(maxsize=64)
+def _ranks(count: int, shares: tuple[float, ...]) -> NDArray[np.int64]:
+    return np.array([round(share * (count - 1)) for share in shares])
