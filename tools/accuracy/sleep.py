@@ -1,25 +1,16 @@
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from measurements import Bench, markdown_table
 
-from streamd.events import UNKNOWN
 from streamd.features import dvv
 from streamd.features.heart import sleep as sleep_heart
-from streamd.training.data.labels import LabelRow, read_labels
-from streamd.training.evaluation.cross_validation import cross_validate, held_out_answers, training_examples
-from streamd.training.recipes.registry import build_recipe
+from streamd.training.data.labels import read_labels
+from streamd.training.evaluation.cross_validation import cross_validate
 from streamd.training.recipes.sleep.recipe import EpochSettings, SleepRecipe
-from streamd.training.tasks.epochs import SleepTask
 
-EEG, HEART, RESP = "sleep-eeg/labels.csv", "sleep-rr/labels.csv", "sleep-resp/labels.csv"
-FULL_NIGHTS = ("ucddb018", "ucddb022")
-YASA = ("0.90", "0.86")
+HEART, RESP = "sleep-rr/labels.csv", "sleep-resp/labels.csv"
 RESP_NIGHTS = {night: f"sleep-resp/within-{night}.csv" for night in ("slp60", "SC4001")}
-# The device families of signal-types whose EEG is of people at a task or resting awake.
-WAKING_FAMILIES = ("eegmat", "eegmmidb", "muse", "openbci", "plux")
 
 HEADER = ["epochs", "κ", "accuracy", "calibration error", "false changes an hour"]
 
@@ -48,51 +39,16 @@ DVV curve with spectral or heartbeat features. It uses no bag-of-words histogram
 settings were chosen while looking at these folds, so expect less on your own recordings.
 Beside the other features, DVV adds a little for respiration, and nothing that these data can show for the rest.
 
-{_eeg_part(bench)}
-
 {_heart_part(bench)}
 
 {_resp_part(bench)}
 """
 
 
-def waking_rows(bench: Bench) -> list[LabelRow]:
-    rows = read_labels(bench.data / "signal-types/labels.csv")
-    return [replace(row, label="W") for row in rows if row.label == "eeg" and row.group in WAKING_FAMILIES]
-
-
-def bundled_eeg_rows(bench: Bench) -> list[LabelRow]:
-    return [*read_labels(bench.data / EEG), *waking_rows(bench)]
-
-
-def waking_families(bench: Bench) -> dict[str, dict]:
-    """The bundled model's training, with each family left out in turn."""
-    recipe = build_recipe("sleep", {"type": "eeg"})
-    return bench.measured(["sleep", "waking"], lambda: _each_left_out(recipe, bundled_eeg_rows(bench), WAKING_FAMILIES))
-
-
-def daytime_and_scraps(eeg: dict) -> tuple[list[dict], list[dict]]:
-    others = {group: scores for group, scores in eeg["groups"].items() if group not in FULL_NIGHTS}
-    daytime = [others.pop(group) for group in list(others) if group.startswith("SC")]
-    return daytime, list(others.values())
-
-
-def answers_to(label: str, groups: Sequence[dict]) -> Counter:
-    return sum((Counter(scores["confusion"].get(label)) for scores in groups), Counter())
-
-
-def _each_left_out(recipe: SleepRecipe, rows: Sequence[LabelRow], groups: Sequence[str]) -> dict[str, dict]:
-    task, examples = SleepTask(), training_examples(recipe, rows)
-    return {
-        group: task.scores(held_out_answers(recipe, task, examples, [one.row.group == group for one in examples]))
-        for group in groups
-    }
-
-
-def _without_dvv(bench: Bench, labels: str, groups: Sequence[str] = ()) -> dict:
+def _without_dvv(bench: Bench, labels: str) -> dict:
     def measure():
         recipe, rows = WithoutDvv("sleep", EpochSettings()), read_labels(bench.data / labels)
-        return _each_left_out(recipe, rows, groups) if groups else cross_validate(recipe, rows).scores
+        return cross_validate(recipe, rows).scores
 
     return bench.measured(["sleep without DVV", labels], measure)
 
@@ -105,40 +61,6 @@ def _figures(scores: dict) -> list[str]:
         f"{scores['calibration_error']:.3f}",
         f"{scores['false_changes_per_hour']:.1f}",
     ]
-
-
-def _shares(name: str, label: str, groups: Sequence[dict]) -> list[str]:
-    answers = answers_to(label, groups)
-    count = answers.total()
-    return [name, f"{count:,}", *(f"{answers[value] / count:.1%}" for value in ("wake", "sleep", UNKNOWN))]
-
-
-def _eeg_part(bench: Bench) -> str:
-    eeg, plain = bench.cross_validate("sleep", EEG), _without_dvv(bench, EEG, FULL_NIGHTS)
-    nights = [
-        [night, *_figures(eeg["groups"][night]), f"{plain[night]['kappa']:.2f}", yasa]
-        for night, yasa in zip(FULL_NIGHTS, YASA, strict=True)
-    ]
-    daytime, scraps = daytime_and_scraps(eeg)
-    states = [
-        _shares(f"Sleep-EDF, by day, {len(daytime)} people", "wake", daytime),
-        _shares(f"UCDDB, awake, {len(scraps)} more people", "wake", scraps),
-        _shares("the same people in deep sleep", "sleep", scraps),
-        *(_shares(f"{family}, awake", "wake", [scores]) for family, scores in waking_families(bench).items()),
-    ]
-    return f"""### From EEG
-
-`streamd evaluate sleep --data {EEG}` leaves out each person in turn. Only two nights have every stage.
-YASA 0.8.1 was trained on other data, and looks ahead.
-
-{markdown_table(["night", *HEADER, "κ without DVV", "κ of YASA"], nights)}
-
-The other recordings show one state at a time. The last five are clips of one or two minutes from signal-types, which
-the bundled model also learns from: for these rows, each device family is left out of its training in turn.
-Relaxed wake with little muscle, as in eegmat, is the hard case: on one channel it resembles light or REM sleep.
-The quality check's limits for noise were set with the daytime recordings in view.
-
-{markdown_table(["recordings", "epochs", "`wake`", "`sleep`", "`unknown`"], states)}"""
 
 
 def _heart_part(bench: Bench) -> str:
