@@ -179,7 +179,7 @@ class Database:
         query = f"SELECT position, json FROM events WHERE position > ? AND position <= ?{conditions} ORDER BY position"
         return self._all(f"{query} LIMIT ?", after, last, *wanted.values(), limit), last
 
-    def positions_of(self, ids: Collection[str]) -> dict[str, int]:
+    def positions_of(self, ids: Collection[str], subjects: Collection[str] | None) -> dict[str, int]:
         """Of those that are kept. An index would double the file, so this searches, from the newest event back."""
         found: dict[str, int] = {}
         missing = set(ids)
@@ -189,8 +189,11 @@ class Database:
             found |= {event_id: position for position, event_id in rows if event_id in missing}
             missing, before = missing - found.keys(), rows[-1][0]
         keys = {id_key(event_id): event_id for event_id in missing}
-        for (number,) in self._all("SELECT number FROM blocks ORDER BY last DESC") if keys else ():
-            for (held,) in self._all("SELECT ids FROM blocks WHERE number = ?", number):
+        for (segment,) in self._all("SELECT DISTINCT last FROM blocks ORDER BY last DESC") if keys else ():
+            for number, names in self._all("SELECT number, subjects FROM blocks WHERE last = ?", segment):
+                if subjects is not None and not any(name in subjects for name in msgspec.json.decode(names)):
+                    continue
+                held = b"".join(row[0] for row in self._all("SELECT ids FROM blocks WHERE number = ?", number))
                 for key in _keys_among(keys, held):
                     if block := self._block(number):
                         found[keys.pop(key)] = int(block.positions[held.index(key) // ID_BYTES])

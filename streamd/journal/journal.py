@@ -201,10 +201,10 @@ class Journal:
             except (sqlite3.Error, OSError) as failure:
                 log.error("Cannot start a new journal: %s. Put that right and restart streamd.", failure)
 
-    def positions_of(self, ids: Collection[str]) -> dict[str, int]:
-        """Of those events that are kept. An id that is not takes a search of the whole journal."""
+    def positions_of(self, ids: Collection[str], subjects: Collection[str] | None = None) -> dict[str, int]:
+        """Of those events that are kept. An id that is not takes a search of all, or all of these subjects'."""
         found = {entry.event.id: entry.position for entry in self._recent_after(0)[1] if entry.event.id in ids}
-        return found | self._database.positions_of({*ids} - found.keys())
+        return found | self._database.positions_of({*ids} - found.keys(), subjects)
 
     def position_of(self, event_id: str) -> int | None:
         return self.positions_of({event_id}).get(event_id)

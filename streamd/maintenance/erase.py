@@ -42,8 +42,9 @@ def erase(
         try:
             for leftover in (*folder.glob(erasures.ANSWERS), *folder.glob("erase-*.partial")):
                 leftover.unlink()
-            request = erasures.new_path(folder, erasures.REQUESTS)
-            Request(subject=subject).write(request)
+            interrupted = erasures.notes(folder, erasures.REQUESTS, Request)
+            if not (request := next((path for path, note in interrupted if note.subject == subject), None)):
+                Request(subject=subject).write(request := erasures.new_path(folder, erasures.REQUESTS))
             answer = _await_answer(request, config, on_slow)
         except OSError as error:
             raise ConfigError(f"Cannot erase in {folder}: {error}. Put that right and try again.") from None

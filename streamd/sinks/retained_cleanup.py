@@ -35,11 +35,14 @@ class RetainedCleanup:
             self._retained[topic] = event
 
     def corrections(
-        self, continued: Collection[tuple[str, str]], journalled: Callable[[set[str]], Collection[str]], now: float
+        self,
+        continued: Collection[tuple[str, str]],
+        journalled: Callable[[set[str], set[str]], Collection[str]],
+        now: float,
     ) -> list[Event]:
         """Streams that we have `continued` will go offline by themselves, and another daemon's are its own affair.
 
-        `journalled` gives those of some ids that are in our journal.
+        `journalled` gives those of some ids, of some subjects, that are in our journal.
         """
         subjects = {subject for subject, _ in continued}
         stale = []
@@ -48,8 +51,8 @@ class RetainedCleanup:
             followed = event.subject in subjects if event.stream is None else (event.subject, event.device) in continued
             if event.value != settled and not followed:
                 stale.append((event, settled))
-        doubtful = {event.id for event, _ in stale if not self._is_ours_to_tidy(event, now)}
-        foreign = doubtful.difference(journalled(doubtful))
+        doubtful = {event.id: event.subject for event, _ in stale if not self._is_ours_to_tidy(event, now)}
+        foreign = {*doubtful}.difference(journalled({*doubtful}, {*doubtful.values()}))
         return [_withdrawn(event, settled) for event, settled in stale if event.id not in foreign]
 
     def _is_ours_to_tidy(self, event: Event, now: float) -> bool:

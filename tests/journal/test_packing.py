@@ -79,6 +79,7 @@ def test_packed_events_are_read_and_found_like_any_other(path, limit):
         assert [entry.event for entry in read_all(journal, limit, subject="bed1", kind="mode")] == events[::10]
         wanted = {one.id: position for one, position in zip(events[:limit], positions, strict=False)}
         assert journal.positions_of({*wanted, "none"}) == wanted
+        assert journal.positions_of(wanted, SUBJECTS) == wanted and not journal.positions_of({events[0].id}, {"other"})
 
 
 def test_a_few_events_are_packed_after_an_hour_and_pruned_by_age(path):

@@ -225,6 +225,7 @@ def test_free_pages_and_damaged_files_do_not_keep_the_name(tmp_path):
     (tmp_path / "snapshot.partial").write_bytes(NAME.encode())
     session = {"version": 1, "client_id": "ours", "broker": "mqtt://x:1883", "filters": [f"ward/{NAME}/ecg"]}
     (tmp_path / "mqtt-session.json").write_text(json.dumps(session))
+    Request(subject=NAME).write(tmp_path / "erase-0.request")  # An erase that was interrupted.
     assert "journal.sqlite" in naming(tmp_path)
     assert "history.sqlite.damaged" in erase(tmp_path).stdout and not naming(tmp_path)
     assert [path.name for path in tmp_path.glob("*.damaged*")] == ["snapshot.damaged"]
