@@ -39,6 +39,8 @@ from streamd.journal.journal import Journal
 SPEED, MESSAGE_SECONDS = 30, 2
 """Seconds of signal that each stream sends in a second, and in a message."""
 RATE = 128
+MOST_AHEAD = 240
+"""Seconds of signal. A sender that is further ahead of the decisions slows down, so that a busy machine keeps up."""
 WINDOW, HOP = 30, 10
 """Of the rhythm model, whose decisions are counted."""
 
@@ -61,9 +63,10 @@ class Sender:
     Each subject's ECG goes into AF and out again every six minutes. The first also has an EEG, and wakes now and then.
     """
 
-    def __init__(self, broker, streams):
+    def __init__(self, broker, streams, witness):
         self.streams = [f"bed{number}/chest" for number in range(streams)]
         self.seconds = 0
+        self._witness = witness
         heart = np.concatenate([fibrillating_ecg(180, RATE), sinus_ecg(180, RATE)])
         self._signals = {name: ("ecg", np.roll(heart, 37 * RATE * n)) for n, name in enumerate(self.streams)}
         self._signals["bed0/head"] = "eeg", np.roll(eeg(2400, RATE, asleep_at=600), -600 * RATE)
@@ -72,9 +75,12 @@ class Sender:
         self._thread = threading.Thread(target=self._send)
         self._thread.start()
 
+    def _speed(self):
+        return SPEED if self.seconds - self._witness.reached(self.streams) < MOST_AHEAD else SPEED / 10
+
     def _send(self):
         start = round(time.time()) - 86400
-        while not self._stopped.wait(MESSAGE_SECONDS / SPEED):
+        while not self._stopped.wait(MESSAGE_SECONDS / self._speed()):
             index = self.seconds * RATE
             for stream, (signal_type, samples) in self._signals.items():
                 message = {"rate": RATE, "types": [signal_type], "index": index, "time": start + self.seconds}
@@ -94,12 +100,22 @@ class Witness:
 
     def __init__(self, broker):
         self.events = []
+        self._decided = {}
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, "witness", clean_session=False)
-        self.client.on_message = lambda _client, _data, message: self.events.append(json.loads(message.payload))
+        self.client.on_message = self._take
         self.client.reconnect_delay_set(0.05, 0.1)
         self.client.connect("127.0.0.1", broker.port)
         self.client.subscribe("streamd/out/#", qos=0)
         self.client.loop_start()
+
+    def _take(self, _client, _data, message):
+        self.events.append(event := json.loads(message.payload))
+        if event.get("kind") == "class":
+            self._decided[event["stream"]] = event["offset"]
+
+    def reached(self, streams):
+        """The offset up to which all these have had their rhythm decided."""
+        return min(self._decided.get(stream, 0) for stream in streams)
 
     def close(self):
         self.client.disconnect()
@@ -109,7 +125,7 @@ class Witness:
 def inflict(kills, workers, chance, daemon, broker, witness):
     victims = Counter()
     for number in range(kills):
-        time.sleep(chance.uniform(0.2, 2.5))
+        time.sleep(chance.uniform(0.1, 2.0))
         # Both fall within any three kills, so that a short run tries both.
         victim = ("daemon", "broker", "worker" if workers else chance.choice(["daemon", "broker"]))[number % 3]
         victims[victim] += 1
@@ -212,7 +228,7 @@ def run(folder, kills, streams, workers, seed):
         witness = stack.enter_context(closing(Witness(broker)))
         arguments = ["--mqtt", broker.url, "--state-dir", folder / "state", "--workers", workers, "--json"]
         daemon = stack.enter_context(ForkedDaemon(server, folder, *arguments))
-        with closing(Sender(broker, streams)) as sender:
+        with closing(Sender(broker, streams, witness)) as sender:
             wait_until(lambda: len({event["subject"] for event in witness.events}) == streams)
             subscribed = time.time()
             wait_until(lambda: (saved := folder / "mosquitto.db").exists() and saved.stat().st_mtime > subscribed)
@@ -220,7 +236,7 @@ def run(folder, kills, streams, workers, seed):
             # A loss shows as a gap only once samples come again.
             daemon.wait_ready()
             seconds = sender.seconds + 2 * WINDOW
-            wait_until(lambda: all(_has_reached(witness.events, stream, seconds) for stream in sender.streams))
+            wait_until(lambda: witness.reached(sender.streams) > seconds, 3 * PATIENCE)
         daemon.stop()
         daemon.start().stop()
         broker.client().publish("streamd/out/end", {"id": "end"})
@@ -244,10 +260,6 @@ def run(folder, kills, streams, workers, seed):
         "nights": sum(len(own["nights"]) for own in history.values()),
         "broken_promises": broken,
     }
-
-
-def _has_reached(events, stream, seconds):
-    return any(e["stream"] == stream and e["kind"] == "class" and e["offset"] > seconds for e in reversed(events))
 
 
 def main():
