@@ -3,28 +3,23 @@
 import json
 import shutil
 
-import numpy as np
 import pytest
 from support.daemons import DaemonThread
-from support.frozen import BUNDLED_THEN, FROZEN, RATES, assert_same_answers, signals, stored_events
+from support.frozen import (
+    BUNDLED_THEN,
+    END,
+    FROZEN,
+    PATIENT,
+    START,
+    assert_same_answers,
+    rest_of_the_signals,
+    stored_events,
+)
 from support.waiting import wait_until
 
-from streamd import Chunk, Event, Stream
+from streamd import Event
 
-START, END = 1_798_000_000.0, 300
 STOPPED_AT = {"stopped": 125, "killed": 165}
-PATIENT = {"stalled_after": 600, "offline_after": 1200, "forget_after": 2400}
-
-
-def rest_of_the_signals(since):
-    """As they were sent. The ECG has no name and no type."""
-    beats = np.cumsum(signals()["rr"]) / 1000
-    for second in range(since, END, 5):
-        for name, rate in RATES.items():
-            span = np.array([second, second + 5])
-            first, stop = map(int, span * rate if rate else np.searchsorted(beats, span))
-            stream = Stream("bed1", name, rate, types=None if name == "ecg" else [name])
-            yield Chunk(stream, signals()[name][first:stop], first, START + second if rate else None)
 
 
 def go_on(name, folder, **analysis):

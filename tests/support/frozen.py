@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from streamd import Event
+from streamd import Chunk, Event, Stream
 
 FROZEN = Path(__file__).parents[1] / "frozen" / "1"
 RATES = {"ecg": 128, "eeg": 100, "resp": 25, "rr": None}
@@ -14,6 +14,8 @@ BUNDLED_THEN = [
     str(FROZEN / "models" / f"{name}.model")
     for name in ("signal-type", "sleep-eeg", "sleep-heart", "sleep-resp", "rhythm")
 ]
+START, END = 1_798_000_000.0, 300
+PATIENT = {"stalled_after": 600, "offline_after": 1200, "forget_after": 2400}
 RELEASED_KINDS = ("status", "notice", "quality", "signal_type", "mode", "class", "cluster")
 
 
@@ -21,6 +23,17 @@ RELEASED_KINDS = ("status", "notice", "quality", "signal_type", "mode", "class",
 def signals():
     with np.load(FROZEN / "signals.npz") as stored:
         return {name: stored[name].astype(float) for name in RATES}
+
+
+def rest_of_the_signals(since):
+    """As they were sent. The ECG has no name and no type."""
+    beats = np.cumsum(signals()["rr"]) / 1000
+    for second in range(since, END, 5):
+        for name, rate in RATES.items():
+            span = np.array([second, second + 5])
+            first, stop = map(int, span * rate if rate else np.searchsorted(beats, span))
+            stream = Stream("bed1", name, rate, types=None if name == "ecg" else [name])
+            yield Chunk(stream, signals()[name][first:stop], first, START + second if rate else None)
 
 
 def stored_events(path):
