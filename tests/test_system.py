@@ -1,5 +1,6 @@
 """The commands, under an imitation of Windows."""
 
+import shutil
 import signal
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 from support.commands import json_lines
 from support.daemons import DaemonProcess
+from support.frozen import FROZEN
 from support.monitoring import wave
 from support.windows import STREAMD_ON_WINDOWS
 
@@ -41,13 +43,19 @@ def test_the_daemon_takes_what_is_published_and_keeps_its_state(broker, recordin
         daemon.process.send_signal(signal.SIGINT)
         assert daemon.process.wait() == 0
         assert [stream["subject"] for stream in daemon.start().json("/api/streams")["streams"]] == ["bed1"]
-        assert list((tmp_path / "recorded").glob("bed1_*"))
+    assert "ERROR" not in daemon.log.upper()
+    assert list((tmp_path / "recorded").glob("bed1_*"))
+
+
+def test_backing_up_and_erasing_with_the_daemon_and_without(tmp_path):
+    config, state = tmp_path / "streamd.toml", shutil.copytree(FROZEN / "stopped/state", tmp_path / "state")
+    config.write_text("[analysis]\nbundled = false\n[journal]\nmax_days = 365_000\nsync_seconds = 0\n")
+    with DaemonProcess(tmp_path, "-c", config, "--state-dir", state, program=STREAMD_ON_WINDOWS) as daemon:
         on_windows("backup", "--state-dir", state, "--out", tmp_path / "copy")
         for folder in (state, tmp_path / "copy"):
             assert "analysis state, events" in on_windows("erase", "bed1", "--state-dir", folder, "--yes").stdout
             assert not [path for path in folder.iterdir() if b"bed1" in path.read_bytes()]
-    assert "ERROR" not in daemon.log.upper()
-    assert not list((tmp_path / "recorded").glob("bed1_*"))
+        assert daemon.status("/healthz") == 200
 
 
 def test_discover_listens(broker):

@@ -39,7 +39,7 @@ def command(
     from streamd.maintenance.erase import erase
 
     set_up_logging("warning")
-    answer = erase(subject, state_dir, config and load_config(config), _say_waiting)
+    answer = erase(subject, state_dir, load_config(config) if config else None, _say_waiting)
     if not (answer.found or answer.postponed):
         raise ArgumentError(f"Nothing is stored of {subject!r}. Check the spelling: capitals count.")
     removed = {

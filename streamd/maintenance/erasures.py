@@ -117,7 +117,7 @@ class Reach(_Note):
         earlier = cls.stored(folder)
         recordings = [*(earlier.recordings if earlier else ()), *([config.record.directory] if config.record else ())]
         mqtt = config.mqtt
-        broker = mqtt and RetainedPlace(mqtt.at(mqtt.url), mqtt.discovery_prefix, mqtt.home_assistant)
+        broker = RetainedPlace(mqtt.at(mqtt.url), mqtt.discovery_prefix, mqtt.home_assistant) if mqtt else None
         return cls(folder=str(folder.resolve()), recordings=list(dict.fromkeys(recordings)), broker=broker)
 
     def store(self) -> None:
