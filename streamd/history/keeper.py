@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from streamd.errors import HistoryError
+from streamd.events import Event
 from streamd.history.settings import HistorySettings
 from streamd.history.store import HistoryStore
 from streamd.history.trends import DAY, HOUR
@@ -48,7 +49,7 @@ class HistoryKeeper:
         self._thread = threading.Thread(target=self._run, name="history", daemon=True)
         self._store: HistoryStore | None = None
         self._position = 0
-        self._census: tuple[int, Collection[tuple[str, str, float]]] | None = None
+        self._ongoing_at_start: tuple[int, Collection[tuple[str, str, float]]] | None = None
         self._untidy: list[str] = []
         self._tidied_at_once = 1
         self._began, self._share_of_days = time.monotonic(), 1.0
@@ -56,7 +57,7 @@ class HistoryKeeper:
 
     def start(self, ongoing: Collection[tuple[str, str, float]]) -> None:
         """`ongoing` has the subject, value and start of each episode that analysis knows of at the journal's head."""
-        self._census = self._journal.head, ongoing
+        self._ongoing_at_start = self._journal.head, ongoing
         self._thread.start()
 
     def close(self) -> None:
@@ -102,23 +103,20 @@ class HistoryKeeper:
 
     def _catch_up(self, store: HistoryStore) -> bool:
         """Record one page of events. Says whether more are waiting."""
-        if self._census and self._position >= self._census[0]:
-            store.end_lost_episodes(self._census[1])
-            self._census = None
-        head = self._census[0] if self._census else self._journal.head
+        if self._ongoing_at_start and self._position >= self._ongoing_at_start[0]:
+            store.end_lost_episodes(self._ongoing_at_start[1])
+            self._ongoing_at_start = None
+        head = self._ongoing_at_start[0] if self._ongoing_at_start else self._journal.head
         if self._position < head:
             limit = min(_PAGE, head - self._position)
             page = self._journal.read(self._position, limit) if self.settings.enabled else None
             onward = page.next if page else head
-            try:
-                store.record((entry.event for entry in (page.entries if page else ())), onward)
-            except (LookupError, TypeError, ValueError, ArithmeticError):
-                log.exception("Some events cannot be kept in history, and are skipped")
+            _record(store, [entry.event for entry in page.entries] if page else [], onward)
             self._position = onward
             if self.problem:
                 log.info("History is being written again.")
             self.problem = None
-        return self._position < head or self._census is not None
+        return self._position < head or self._ongoing_at_start is not None
 
     def _tidy(self, store: HistoryStore) -> None:
         if not self._untidy:
@@ -159,3 +157,16 @@ class HistoryKeeper:
                 )
             except OSError as failure:
                 log.error("Cannot set the damaged history aside: %s", failure)
+
+
+def _record(store: HistoryStore, events: list[Event], position: int | None) -> None:
+    """An event that cannot be kept costs no other."""
+    try:
+        store.record(events, position)
+    except (LookupError, TypeError, ValueError, ArithmeticError):
+        if len(events) == 1:
+            log.exception("A %s event cannot be kept in history, and is skipped", events[0].kind)
+        else:
+            _record(store, events[: len(events) // 2], None)
+            _record(store, events[len(events) // 2 :], None)
+        store.record((), position)

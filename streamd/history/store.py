@@ -180,7 +180,7 @@ class HistoryStore:
     def erase(self, name: str) -> bool:
         """Remove all that is stored of a subject, and say whether there was any.
 
-        What is deleted is overwritten, and SQLite's own log is emptied unless another connection is reading it.
+        What is deleted is overwritten, and SQLite's own log is emptied. It raises if a reader prevents that.
         """
         subject = self._subject(name)
         with self._db:
@@ -189,7 +189,8 @@ class HistoryStore:
             others = self._db.execute("SELECT * FROM subjects").fetchall()
             self._db.execute("DELETE FROM subjects")
             self._db.executemany("INSERT INTO subjects VALUES (?, ?, ?, ?, ?)", others)
-        self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        if self._one("PRAGMA wal_checkpoint(TRUNCATE)"):
+            raise sqlite3.OperationalError("another program is reading history")
         return subject is not None
 
     def _record(self, name: str, events: Sequence[Event]) -> None:
@@ -314,6 +315,8 @@ def _belongs(event: Event) -> bool:
         return False
     if event.kind == "status":
         return event.value == "online"
-    if event.kind == "episode" or event.kind in SCORED_KINDS:
+    if event.kind == "episode":  # A stream's is from a user's own analyser of that name, and has other details.
+        return event.stream is None
+    if event.kind in SCORED_KINDS:
         return True
     return event.value != UNKNOWN and bool(kind_of(event.kind).unit) and trends.is_storable(event.detail.get("number"))

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 import time
 from contextlib import closing
+from dataclasses import replace
 from urllib.parse import quote
 
 import numpy as np
@@ -101,6 +102,13 @@ def test_history_that_cannot_be_written_says_so_and_catches_up(served, tmp_path)
             wait_until(lambda: "History cannot be written" in daemon.text("/healthz"))
         assert answers(daemon) == answers(served)
         assert daemon.status("/healthz") == 200
+
+
+def test_an_event_that_cannot_be_kept_costs_no_other(served):
+    (started,) = episode("af", BEDTIME)
+    with DaemonThread(analysis=BARE) as daemon:
+        daemon.publish(*EVENTS[:50], replace(started, detail={"state": "started"}), *EVENTS[50:])
+        assert answers(daemon) == answers(served)
 
 
 def test_an_episode_that_analysis_has_forgotten_is_ended_as_lost(tmp_path):

@@ -91,6 +91,12 @@ def test_an_episode_is_open_until_it_ends_and_overlapping_ones_are_one():
     assert store.episodes("ann", MIDNIGHT + 900) == store.episodes("ann", 0, MIDNIGHT) == []
 
 
+def test_a_users_own_kind_called_episode_spoils_nothing():
+    started, ended = episode("af", MIDNIGHT, MIDNIGHT + 600)
+    store = recorded([started, replace(started, stream="ann/head", value="seizure", detail={}), ended])
+    assert [one["value"] for one in store.episodes("ann")] == ["af"]
+
+
 def test_a_trend_has_a_step_that_suits_its_span():
     store = recorded(readings(MIDNIGHT, [60, 61, 62, 63, 64, 65.5] * 120))
     minutes = store.trend("ann", "heart_rate")
@@ -133,6 +139,17 @@ def test_an_erased_name_is_in_no_byte_and_nobody_else_loses_anything(tmp_path):
             assert store.erase(name) and not store.erase(name)
             assert not any(name.encode() in file.read_bytes() for file in tmp_path.iterdir())
         assert (everything(store, names[1]), len(store.subjects())) == (kept, 540)
+
+
+def test_an_erase_that_a_reader_holds_up_says_so_and_can_be_repeated(tmp_path):
+    path = tmp_path / "history.sqlite"
+    with closing(recorded(readings(MIDNIGHT, [60], subject="someone"), path=path)) as store:
+        with closing(sqlite3.connect(path)) as reader:
+            reader.executescript("BEGIN; SELECT count(*) FROM subjects;")
+            with pytest.raises(sqlite3.OperationalError, match="another program"):
+                store.erase("someone")
+        store.erase("someone")
+        assert not any(b"someone" in file.read_bytes() for file in tmp_path.iterdir())
 
 
 def test_a_newer_format_is_refused_and_left_alone(tmp_path):
