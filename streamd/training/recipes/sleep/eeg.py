@@ -27,8 +27,8 @@ _ROWS_PER_EPOCH = 1.5
 _PENALTY_PER_ROW = 0.003
 # The share of sleep that is left to the classifier that sees the past: about that of N1 and REM sleep.
 _DOUBTFUL_SHARE = 0.2
-# Calling deep sleep wake is the worst mistake that a model can make.
-_DEEP_WEIGHT = 1.5
+# Calling deep sleep wake is the worst mistake that a model can make, and many more people teach that classifier.
+_DEEP_WEIGHT, _DEEP_PENALTY_SHARE = 3.0, 0.1
 
 _PADDING_SECONDS = 10.0
 _LOWEST_HERTZ, _HIGHEST_HERTZ = 0.25, 40.0
@@ -51,7 +51,7 @@ def fit_sleep(table: FeatureTable) -> ComponentSpec:
     members = [fit_network(table, penalty=penalty), fit_network(alone.take(awake | plain), penalty=penalty)]
     if (deep := _is_deep(table)).any():
         weighted = replace(alone, weights=np.where(deep, _DEEP_WEIGHT, 1.0))
-        members.append(fit_network(weighted.take(awake | deep), penalty=penalty))
+        members.append(fit_network(weighted.take(awake | deep), penalty=_DEEP_PENALTY_SHARE * penalty))
     return highest_odds(members)
 
 
