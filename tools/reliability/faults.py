@@ -235,7 +235,7 @@ def run(folder, kills, streams, workers, seed):
             victims = inflict(kills, workers, random.Random(seed), daemon, broker, witness)
             # A loss shows as a gap only once samples come again.
             daemon.wait_ready()
-            seconds = sender.seconds + 2 * WINDOW
+            seconds = max(sender.seconds + 2 * WINDOW, 480)  # Even a short run has an undisturbed spell of AF.
             wait_until(lambda: witness.reached(sender.streams) > seconds, 3 * PATIENCE)
         daemon.stop()
         daemon.start().stop()
