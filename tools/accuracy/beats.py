@@ -43,7 +43,7 @@ of other databases.
 {markdown_table(["F1 (beats)", *(f"`{label}`" for label in CLASSES)], rows)}
 
 The second row adds a bag of words: a codebook of beat shapes, and how common each beat's codeword is among the wearer's
-last 40 s. It adds nothing to comparing the beats directly, so the bundled model has none. Features and settings were
+last 40 s. It does worse than comparing the beats directly, so the bundled model has none. Features and settings were
 chosen while looking at these folds. A few people hold most of the `S` beats, so that figure varies widely between sets.
 {DETAILS}
 ## Ectopic beats

@@ -27,7 +27,8 @@ def build(bench: Bench) -> Model:
         model,
         summary="Names the rhythm in beat intervals or a pulse wave: normal, atrial fibrillation, or another.",
         data=f"{model.card['data']} They are 30 s epochs of Holter recordings and of operations. It learnt from up to "
-        "200 of each label in each recording, and from copies with sensor errors, sinus arrhythmia and early beats.",
+        "200 of each label in each recording, and from copies with sensor errors, sinus arrhythmia, early beats and "
+        "the rates of exercise.",
         results=[card_result(data, split, _of_af(scores[name])) for data, split, name in results],
         limits=LIMITS,
         credits=[*INTERVAL_CREDITS, PHYSIONET, LICENCES],
