@@ -1,6 +1,8 @@
 PYTHON ?= python3
 INSTALL = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
+# Many tests wait for a daemon or a broker, so three keep two cores busy.
+PROCESSES ?= 3
 NEWEST_PYTHON ?= python3.13
 
 .PHONY: demo test lint test-lowest test-newest
@@ -9,7 +11,7 @@ demo: .venv-demo/installed
 	.venv-demo/bin/streamd demo $(ARGS)
 
 test: .venv/installed
-	.venv/bin/python -m pytest $(ARGS)
+	.venv/bin/python -m pytest -n $(PROCESSES) $(ARGS)
 
 lint: .venv/installed
 	.venv/bin/ruff check .

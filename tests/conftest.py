@@ -21,6 +21,22 @@ settings.load_profile("seeded")
 pytest_plugins = ["support.brokers"]
 
 
+def pytest_sessionstart(session):
+    """Compile the kernels into numba's cache once, and not in every process of a parallel run."""
+    if getattr(session.config.option, "numprocesses", None) and not hasattr(session.config, "workerinput"):
+        from streamd import Monitor
+
+        Monitor().warm_up()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests share a process. So do all that use LSL, since a daemon follows every outlet that it can see."""
+    uses_lsl = {path: "lsl" in path.read_text(encoding="utf-8").lower() for path in {item.path for item in items}}
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("lsl" if uses_lsl[item.path] else str(item.path.stem)))
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public recordings, which is not part of the repository."""
