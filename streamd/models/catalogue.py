@@ -11,7 +11,7 @@ from streamd.models.model import Model
 # In the order in which they are built: `rhythm` holds a copy of `rhythm-rr`.
 BUNDLED = (
     *("signal-type", "sleep-eeg", "stage-eeg", "sleep-heart", "stage-heart", "sleep-hr", "stage-hr", "sleep-resp"),
-    *("rhythm-rr", "rhythm", "beat"),
+    *("rhythm-rr", "rhythm", "beat", "apnoea-heart", "apnoea-hr"),
 )
 
 

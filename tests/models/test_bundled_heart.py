@@ -67,7 +67,7 @@ def test_recorded_noise_is_never_a_rhythm_or_sleep(data, record):
 @pytest.mark.parametrize(("name", "expected"), [("rhythm", "normal"), ("sleep-heart", "wake")])
 def test_a_healthy_person_at_rest(data, name, expected):
     found = answers_on(name, data / "recordings/f1o02.hea", channels=["ECG"])
-    assert found.count(expected) > 0.5 * len(found)
+    assert found.count(expected) > 0.6 * len(found)
 
 
 def test_rhythm_finds_fibrillation_on_another_device(data):

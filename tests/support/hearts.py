@@ -16,6 +16,18 @@ def sinus_beats(seconds, seed=0, interval=0.85):
     return np.array(beats[:-1])
 
 
+def sleeping_beats(seconds, apnoea_from=np.inf, seed=0):
+    """A slow heart that follows a steady breath. An apnoea slows it for 35 s, and it races as breathing resumes."""
+    random, beats, drift = np.random.default_rng(seed), [0.5], 0.0
+    while beats[-1] < seconds:
+        drift, breath, swing = 0.8 * drift + random.normal(0, 0.003), 0.03, 0.0
+        if beats[-1] > apnoea_from:
+            into = (beats[-1] - apnoea_from) % 55
+            breath, swing = 0.008 if into < 35 else 0.03, np.interp(into, (0, 33, 42, 55), (0, 0.12, -0.2, 0))
+        beats.append(beats[-1] + 1 + drift + swing + breath * np.sin(2 * np.pi * beats[-1] / 4.2))
+    return np.array(beats[:-1])
+
+
 def fibrillating_beats(seconds, seed=0):
     beats = np.cumsum(0.4 + np.random.default_rng(seed).gamma(4, 0.08, round(3 * seconds)))
     return beats[beats < seconds]

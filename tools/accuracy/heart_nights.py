@@ -11,19 +11,44 @@ from functools import cache
 import numpy as np
 from measurements import Bench
 
+from streamd.features.base import ComponentSpec
+from streamd.features.heart.epochs import RATE_COLUMNS
 from streamd.models.model import Model
 from streamd.recordings.recording import beat_times
 from streamd.training.data.corpus import Corpus
 from streamd.training.data.examples import Example
 from streamd.training.data.labels import LabelRow, read_labels
 from streamd.training.evaluation.cross_validation import training_examples
+from streamd.training.fitting.classifiers import blend, fit_network
 from streamd.training.recipes.registry import build_recipe
 from streamd.training.recipes.sleep import heart
-from streamd.training.recipes.sleep.recipe import ApnoeaRecipe, EpochSettings
+from streamd.training.recipes.sleep.recipe import ApnoeaRecipe, EpochSettings, SleepRecipe
 
 BEATS, WATCH, APNOEA = "sleep-rr/labels.csv", "sleep-hr/labels.csv", "apnoea-rr/labels.csv"
 HOUR = 3600
 _NIGHT_HOURS = 7
+_DAY_POWER = 2.0
+
+
+class WakeByDay(SleepRecipe):
+    """Tells a day from sleep by the rate. It speaks only for wake, so that it leaves a night's decisions alone."""
+
+    def plan(self, example):
+        return replace(heart.SLEEP_FROM_RATE, fit=self._fit, copies=0)
+
+    @staticmethod
+    def _fit(table):
+        regression = fit_network(table.columns(*RATE_COLUMNS), penalty=100.0).arrays
+        # One rectified unit: the odds of wake, where they are better than even.
+        for_wake = np.array([[1.0], [-1.0]])
+        arrays = {
+            "mean": regression["mean"],
+            "weights0": regression["weights0"] @ for_wake,
+            "biases0": regression["biases0"] @ for_wake,
+            "weights1": np.array([[1.0, 0.0]]),
+            "biases1": np.zeros(2),
+        }
+        return ComponentSpec("network", {"layers": 2, "activation": "relu"}, arrays)
 
 
 class ApnoeaFromRate(ApnoeaRecipe):
@@ -36,8 +61,16 @@ class ApnoeaFromRate(ApnoeaRecipe):
 @cache
 def fitted(bench: Bench, name: str, without: frozenset[str] = frozenset()) -> Model:
     """The bundled model of this name, less its card, or the same without some people."""
-    recipe, examples = _material(bench, name)
-    return replace(recipe.fit([one for one in examples if one.row.group not in without]), name=name)
+
+    def fit(part):
+        recipe, examples = _material(bench, part)
+        return recipe.fit([one for one in examples if one.row.group not in without])
+
+    model = replace(fit(name), name=name)
+    if name != "sleep-hr":
+        return model
+    members = [(model.classifier, 1.0, None), (fit("sleep-by-day").classifier, _DAY_POWER, RATE_COLUMNS)]
+    return replace(model, classifier=blend(members, geometric=True))
 
 
 def folds(rows: Collection[LabelRow], count: int = 3) -> list[frozenset[str]]:
@@ -55,11 +88,13 @@ def _material(bench: Bench, name: str) -> tuple[object, list[Example]]:
     else:
         rows = {
             "sleep-heart": lambda: beats + watch + thinned(holters, 300) + thinned(apnoeic_sleep(bench), 120),
-            "sleep-hr": lambda: watch + thinned(holters, 300),
+            "sleep-hr": lambda: watch,
+            "sleep-by-day": lambda: [row for row in watch if row.label != "W"] + thinned(holters, 120),
             "stage-heart": lambda: beats + watch,
             "stage-hr": lambda: watch,
         }[name]()
-    recipe = ApnoeaFromRate("apnoea", EpochSettings()) if name == "apnoea-hr" else build_recipe(name.split("-")[0])
+    task, special = name.split("-")[0], {"apnoea-hr": ApnoeaFromRate, "sleep-by-day": WakeByDay}
+    recipe = special[name](task, EpochSettings()) if name in special else build_recipe(task)
     return recipe, training_examples(recipe, rows)
 
 

@@ -1,15 +1,13 @@
 from dataclasses import replace
 
-import numpy as np
 from measurements import Bench, markdown_table
 
 from streamd.features import dvv
-from streamd.features.heart import sleep as sleep_heart
 from streamd.training.data.labels import read_labels
 from streamd.training.evaluation.cross_validation import cross_validate
 from streamd.training.recipes.sleep.recipe import EpochSettings, SleepRecipe
 
-HEART, RESP = "sleep-rr/labels.csv", "sleep-resp/labels.csv"
+RESP = "sleep-resp/labels.csv"
 RESP_NIGHTS = {night: f"sleep-resp/within-{night}.csv" for night in ("slp60", "SC4001")}
 
 HEADER = ["epochs", "κ", "accuracy", "calibration error", "false changes an hour"]
@@ -20,7 +18,7 @@ class WithoutDvv(SleepRecipe):
 
     def plan(self, example):
         plan = super().plan(example)
-        columns = sleep_heart.DVV_COLUMNS if plan.features.name == "sleep-heart" else slice(dvv.SUMMARY_SIZE)
+        columns = slice(dvv.SUMMARY_SIZE)
 
         def fit(table):
             x = table.x.copy()
@@ -35,11 +33,9 @@ def section(bench: Bench) -> str:
 ## Sleep
 
 Wake against sleep for each 30 s epoch, from the recording's past alone. The `sleep` recipe joins a few points of the
-DVV curve with spectral or heartbeat features. It uses no bag-of-words histogram. Features, classifiers and their
+DVV curve with other features. It uses no bag-of-words histogram. Features, classifiers and their
 settings were chosen while looking at these folds, so expect less on your own recordings.
 Beside the other features, DVV adds a little for respiration, and nothing that these data can show for the rest.
-
-{_heart_part(bench)}
 
 {_resp_part(bench)}
 """
@@ -61,20 +57,6 @@ def _figures(scores: dict) -> list[str]:
         f"{scores['calibration_error']:.3f}",
         f"{scores['false_changes_per_hour']:.1f}",
     ]
-
-
-def _heart_part(bench: Bench) -> str:
-    heart, plain = bench.cross_validate("sleep", HEART), _without_dvv(bench, HEART)
-    kappas = [scores["kappa"] for scores in heart["groups"].values()]
-    row = [len(kappas), *_figures(heart), f"{plain['kappa']:.2f}"]
-    return f"""### From heartbeats
-
-`streamd evaluate sleep --data {HEART}` leaves out each person in turn. They are sleep apnoea patients.
-
-{markdown_table(["people", *HEADER, "κ without DVV"], [row])}
-
-For single people κ runs from {min(kappas):.2f} to {max(kappas):.2f}, with a median of {np.median(kappas):.2f}.
-SleepECG, which looks ahead, reports 0.60 on other data."""
 
 
 def _resp_part(bench: Bench) -> str:

@@ -4,6 +4,7 @@ All types share one set of features, and can be learnt from together. The first 
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,12 +20,14 @@ _Member = tuple[ComponentSpec, float, tuple[int, int] | None]
 
 _RELATIVE_COLUMNS = (0, RELATIVE_HRV_COLUMNS[1])
 # How far the rarer labels are raised towards the others. Kappa is highest a little beyond half way.
-_LIFT = 0.6
+_RATE_LIFT, _BEATS_LIFT = 0.6, 0.7
 
 
-def fit_rate(table: FeatureTable) -> ComponentSpec:
-    """Boosted trees on the course of the rate."""
-    return blend(_lifted(table, _trees(table.columns(*RATE_COLUMNS)), 1.0, RATE_COLUMNS), geometric=True)
+def fit_rate(table: FeatureTable, of_trees: float = 0.85) -> ComponentSpec:
+    """Boosted trees, which have this share of the say, and a logistic regression, on the course of the rate."""
+    rates = table.columns(*RATE_COLUMNS)
+    members = [(_trees(rates), of_trees, RATE_COLUMNS), (_regression(rates, 300.0), 1 - of_trees, RATE_COLUMNS)]
+    return blend([*members, _rarity(table, _RATE_LIFT)], geometric=True)
 
 
 def fit_beats(table: FeatureTable) -> ComponentSpec:
@@ -35,10 +38,15 @@ def fit_beats(table: FeatureTable) -> ComponentSpec:
     has_beats = np.isfinite(table.x[:, RELATIVE_HRV_COLUMNS[0]])
     of_beats = table.take(has_beats)
     # Pooled with a clinic's patients, a watch's healthy sleepers would teach the trees who is which.
-    of_rates = table if has_beats.all() else table.take(~has_beats)
+    of_rates = table.take(~has_beats) if set(table.y[~has_beats]) == set(table.y) else table
     regression = _regression(of_beats.columns(*_RELATIVE_COLUMNS), 2000.0)
-    members = _lifted(of_rates, _trees(of_rates.columns(*RATE_COLUMNS)), 0.4, RATE_COLUMNS)
-    return blend(members + _lifted(of_beats, regression, 0.8, _RELATIVE_COLUMNS), geometric=True)
+    members = [
+        (_trees(of_rates.columns(*RATE_COLUMNS)), 0.4, RATE_COLUMNS),
+        _rarity(of_rates, 0.4 * _BEATS_LIFT),
+        (regression, 0.8, _RELATIVE_COLUMNS),
+        _rarity(of_beats, 0.8 * _BEATS_LIFT),
+    ]
+    return blend(members, geometric=True)
 
 
 def fit_apnoea(table: FeatureTable) -> ComponentSpec:
@@ -67,10 +75,9 @@ def _unweighted(table: FeatureTable) -> FeatureTable:
     return replace(table, weights=np.ones(len(table.y)))
 
 
-def _lifted(table: FeatureTable, part: ComponentSpec, weight: float, columns: tuple[int, int]) -> list[_Member]:
-    """A member of a geometric blend, and a constant one that takes out some of how common each label was."""
-    rarity = fit_constant(replace(table.columns(0, 1), weights=np.bincount(table.y)[table.y] ** -2.0))
-    return [(part, weight, columns), (rarity, _LIFT * weight, (0, 1))]
+def _rarity(table: FeatureTable, power: float) -> _Member:
+    """A constant member of a geometric blend, which takes out some of how common each label was."""
+    return fit_constant(replace(table.columns(0, 1), weights=np.bincount(table.y)[table.y] ** -2.0)), power, (0, 1)
 
 
 def _chain(*stays: float) -> tuple[tuple[float, ...], ...]:
@@ -113,9 +120,9 @@ APNOEA = replace(
 )
 
 SLEEP_FROM_RATE = replace(
-    SLEEP, rate=1.0, min_rate=0.0, fit=fit_rate, smoothing=Smoothing(_chain(0.7, 0.7), margin=0.1)
+    SLEEP, rate=1.0, min_rate=0.0, fit=fit_rate, smoothing=Smoothing(_chain(0.65, 0.65), margin=0.05)
 )
-STAGE_FROM_RATE = replace(STAGE, rate=1.0, min_rate=0.0, fit=fit_rate)
+STAGE_FROM_RATE = replace(STAGE, rate=1.0, min_rate=0.0, fit=partial(fit_rate, of_trees=0.5))
 APNOEA_FROM_RATE = replace(APNOEA, rate=1.0, min_rate=0.0, fit=fit_apnoea_from_rate)
 
 
