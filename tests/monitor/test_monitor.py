@@ -149,6 +149,9 @@ def test_going_offline_withdraws_every_decision():
     assert {(event.kind, event.stream) for event in events if event.value == "unknown"} == {
         ("signal_type", "bed1/chest"),
         ("class", "bed1/chest"),
+        ("stage", "bed1/chest"),
+        ("stage", None),
+        ("apnoea", "bed1/chest"),
         ("heart_rate", "bed1/chest"),
         ("mode", "bed1/chest"),
         ("mode", None),
