@@ -88,7 +88,8 @@ class Veto(Classifier):
         return softmax(scores)
 
     def splits(self, names: Sequence[str]) -> Counter[str]:
-        return self._main.splits(names[self._columns[0]]) + self._second.splits(names[self._columns[1]])
+        """The first member's alone, since it makes nearly all decisions."""
+        return self._main.splits(names[self._columns[0]])
 
 
 def _member_part(part: ComponentSpec, number: int, member: _Member) -> ComponentSpec:
