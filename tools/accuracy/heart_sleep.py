@@ -226,6 +226,7 @@ expect less elsewhere.
 
 {markdown_table(["", "beats: `sleep-rr`, 13 apnoea patients", "a watch: `sleep-hr`, 24 people"], table)}
 
+Wake is told less well on a third night than on a first, and the first minutes of a stream lean a little to wake.
 Fitted without `sleep-rr`, the watch's models reach {_kappas(across_sets(bench))} on it. No scored night of raw ECG or
 pulse was at hand.
 

@@ -30,12 +30,12 @@ class WithoutDvv(SleepRecipe):
 
 def section(bench: Bench) -> str:
     return f"""
-## Sleep
+## Sleep from respiration
 
 Wake against sleep for each 30 s epoch, from the recording's past alone. The `sleep` recipe joins a few points of the
 DVV curve with other features. It uses no bag-of-words histogram. Features, classifiers and their
 settings were chosen while looking at these folds, so expect less on your own recordings.
-Beside the other features, DVV adds a little for respiration, and nothing that these data can show for the rest.
+Beside the other features, DVV adds a little.
 
 {_resp_part(bench)}
 """
@@ -69,9 +69,7 @@ def _resp_part(bench: Bench) -> str:
         ]
     across = bench.cross_validate("sleep", RESP)["groups"]
     each = " and ".join(f"{across[night]['kappa']:.2f} on {night}" for night in RESP_NIGHTS)
-    return f"""### From respiration
-
-`streamd evaluate sleep --data {RESP_NIGHTS["slp60"]}` leaves out each sixth of one night in turn, and
+    return f"""`streamd evaluate sleep --data {RESP_NIGHTS["slp60"]}` leaves out each sixth of one night in turn, and
 `{RESP}` each of the two people.
 
 {markdown_table(["night", "recipe", *HEADER], rows)}
