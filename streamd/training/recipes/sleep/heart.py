@@ -5,6 +5,7 @@ All types share one set of features, and can be learnt from together. The first 
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def fit_apnoea_from_rate(table: FeatureTable) -> ComponentSpec:
 def _trees(table: FeatureTable) -> ComponentSpec:
     # One night of a user's own is too little for large leaves.
     leaf = int(np.clip(len(table.y) // 100, 5, 80))
-    shape = {"max_depth": 4, "min_samples_leaf": leaf, "max_features": 0.15, "max_bins": 32}
+    shape: dict[str, Any] = {"max_depth": 4, "min_samples_leaf": leaf, "max_features": 0.15, "max_bins": 32}
     return fit_trees(_unweighted(table), max_iter=80, learning_rate=0.1, l2_regularization=10.0, **shape)
 
 
@@ -77,7 +78,8 @@ def _unweighted(table: FeatureTable) -> FeatureTable:
 
 def _rarity(table: FeatureTable, power: float) -> _Member:
     """A constant member of a geometric blend, which takes out some of how common each label was."""
-    return fit_constant(replace(table.columns(0, 1), weights=np.bincount(table.y)[table.y] ** -2.0)), power, (0, 1)
+    weights = np.asarray(np.bincount(table.y)[table.y] ** -2.0, np.float64)
+    return fit_constant(replace(table.columns(0, 1), weights=weights)), power, (0, 1)
 
 
 def _chain(*stays: float) -> tuple[tuple[float, ...], ...]:
