@@ -41,13 +41,13 @@ labelled pulse recordings, so accuracy on pulse is not known.
 
 {markdown_table(["model", "data", "windows", "sensitivity", "specificity"], rows)}
 
-The Holter set is six people, three with AF, and has now scored three designs; nothing was fitted on it. Windows that
-straddle the start or end of an episode are left out.
+The Holter set is six people, three with AF, and was looked at during design, though nothing was fitted on it. Windows
+that straddle the start or end of an episode are left out.
 
 On 3,001 hand-held ECGs of the CinC 2017 challenge, `streamd evaluate rhythm --data {LABELS}` gives a mean
 F1 of {fold_figures(bench)["mean_f1"]:.3f} over `normal`, `af` and `other`. That set is rebalanced and has no person
 ids, so the figure cannot be set beside the challenge's best, 0.83. Both models were designed while looking at their
-folds.
+folds. The bag of words has a say only in `noisy`: given one in the rhythm too, it carried worse to the Holter.
 {DETAILS}
 ## Heart rhythm
 

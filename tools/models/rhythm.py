@@ -24,8 +24,7 @@ LIMITS = [
     "a minute, as in an athlete's sleep or in exercise.",
     "Frequent ectopic beats with faint P waves can be called `af`. Flutter, AF with a regular rate and episodes under "
     "30 s can be missed.",
-    "The design was chosen while looking at the folds above, and is the third that the Holter recordings have "
-    "scored, so the results are somewhat optimistic.",
+    "The design was chosen while looking at the folds and the Holter results above, so they are somewhat optimistic.",
 ]
 
 

@@ -45,34 +45,44 @@ class _Settings(msgspec.Struct):
 class RhythmFeatures(Extractor):
     """The extractor `rhythm/2`. It reads the channel's shared beats, and ends with the features of `rhythm-rr`."""
 
+    remembers = ("_histogram", "_counted")
+
     def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
         _checked_rate(part, given)
-        self._with_histogram = part.parse(_Settings).histogram
         self._window = min(given.window, _LONGEST_WINDOW)
         self._source = shared_beats(given.channel)
         self._source.keep_signal(self._window)
+        self._length = max(round(self._window * RATE), _SEGMENT)
+        wanted = part.parse(_Settings).histogram
+        self._histogram = SlidingHistogram(shapes(_SEGMENT), _SEGMENT, _STEP, self._length) if wanted else None
+        self._counted = 0
 
     def push(self, samples: Floats) -> None:
-        """The signal and its beats come from the shared source."""
+        """The shared source has been given them already, and has filtered them."""
+        signal, fresh = self._source.signal, self._source.samples - self._counted
+        if self._histogram:
+            if fresh > len(signal):
+                self._histogram.reset()
+            self._histogram.push(signal[max(0, len(signal) - fresh) :])
+        self._counted = self._source.samples
 
     def vector(self) -> Floats:
         source = self._source
-        signal = source.signal[-max(round(self._window * RATE), _SEGMENT) :]
+        signal = source.signal[-self._length :]
         beats = source.recent(max(self._window, intervals.CONTEXT), pending=True)
         described = _describe(signal, source.places(beats.times) - (len(source.signal) - len(signal)))
         if described is None:
             return np.full(len(self.feature_names()), np.nan)
-        if self._with_histogram:
-            histogram = SlidingHistogram(shapes(_SEGMENT), _SEGMENT, _STEP, len(signal))
-            histogram.push(signal)
-            described.append(_shape_shares(histogram))
+        if self._histogram:
+            described.append(_shape_shares(self._histogram))
         return np.concatenate((*described, intervals.describe(beats, source.clock)))
 
     def feature_names(self) -> Sequence[str]:
-        return (*BEAT_NAMES, *(_SHAPE_NAMES if self._with_histogram else ()), *intervals.NAMES)
+        return (*BEAT_NAMES, *(_SHAPE_NAMES if self._histogram else ()), *intervals.NAMES)
 
     def interrupt(self) -> None:
-        """It keeps nothing of its own."""
+        if self._histogram:
+            self._histogram.reset()
 
 
 class RhythmFeaturesV1(Extractor):

@@ -14,6 +14,7 @@ import numpy as np
 from streamd.errors import LabelsError
 from streamd.features.base import ComponentSpec
 from streamd.features.heart import intervals
+from streamd.features.heart.rhythm import BEAT_NAMES
 from streamd.methods.beats import RATE
 from streamd.methods.kernels import Floats
 from streamd.methods.resample import Resampler
@@ -34,12 +35,13 @@ _CHANCE_OF_CHANGE, _EVIDENCE, _MARGIN = 0.25, 0.6, 0.35
 # The say of the interval model: its power, and the chance of AF at which it changes nothing. Chosen on the MIT-BIH
 # Arrhythmia and Supraventricular Arrhythmia recordings.
 _VETO_WEIGHT, _VETO_NEUTRAL = 0.75, 0.4
+_REGRESSION_SAY = 0.25
 
 
 class RhythmSettings(RecipeSettings, frozen=True):
     type: str | None = "ecg"
-    histogram: bool = False
-    """For ECG: whether the classifier sees a histogram of short shapes beside the beat features."""
+    histogram: bool = True
+    """For ECG: whether a sliding histogram of short shapes has a say in the label `noisy`."""
     intervals: bool = True
     """For ECG: whether the label `af` needs the consent of the bundled `rhythm-rr`."""
     variants: bool = True
@@ -101,7 +103,17 @@ class Rhythm(Recipe[RhythmSettings, Window]):
         return ComponentSpec("rhythm/2", {"histogram": self.settings.histogram})
 
     def _classifier(self, table: FeatureTable) -> ComponentSpec:
-        columns = (0, table.x.shape[1] - len(intervals.NAMES))
+        main = self._beats_classifier(table)
+        if not self.settings.histogram or "noisy" not in table.labels:
+            return main
+        # Short shapes differ from one device and lead to the next, so they have a say on noise, and not on the rhythm.
+        noisy, columns = table.labels.index("noisy"), (len(BEAT_NAMES), table.x.shape[1] - len(intervals.NAMES))
+        second = fit_network(table.columns(*columns), penalty=100.0)
+        usual = float(np.average(table.y == noisy, weights=table.weights))
+        return vetoed(main, (second, _REGRESSION_SAY, columns), (noisy, noisy), usual) if usual else main
+
+    def _beats_classifier(self, table: FeatureTable) -> ComponentSpec:
+        columns = (0, len(BEAT_NAMES))
         table = table.columns(*columns)
         trees = fit_trees(
             table,
@@ -113,7 +125,8 @@ class Rhythm(Recipe[RhythmSettings, Window]):
             max_bins=32,
             l2_regularization=2.0,
         )
-        return blend([(trees, 0.75, columns), (fit_network(table, penalty=100.0), 0.25, columns)], geometric=True)
+        regression = fit_network(table, penalty=100.0)
+        return blend([(trees, 1 - _REGRESSION_SAY, columns), (regression, _REGRESSION_SAY, columns)], geometric=True)
 
     def _windows(self, window: Window) -> list[_TrainingWindow]:
         """The row and its altered copies, as far as they can be judged."""
