@@ -133,14 +133,20 @@ def _pick(envelope: Floats, band: Floats, start: int, stop: int, origin: int, pa
         if not is_peak(envelope, i) or _is_t_wave(band, i - len(envelope), since):
             continue
         if envelope[i] > _threshold(envelope, band, i, since, pace):
-            before, height, after = envelope[i - 1], envelope[i], envelope[i + 1]
-            places[count] = origin + i + 0.5 * (before - after) / (before - 2.0 * height + after)
+            places[count] = accept_beat(envelope, i, origin, pace)
             count += 1
-            pace[_LAST_PLACE], pace[_LAST_HEIGHT] = origin + i, height
-            if since < 3.0 * RATE:
-                usual = pace[_USUAL_INTERVAL]
-                pace[_USUAL_INTERVAL] += 0.15 * (min(since, 1.5 * usual) - usual)
     return count
+
+
+@kernel
+def accept_beat(envelope: Floats, i: int, origin: int, pace: Floats) -> float:
+    """Note the peak at `i` in the `pace`, and give its place between samples, by a parabola through three of them."""
+    before, height, after, since = envelope[i - 1], envelope[i], envelope[i + 1], origin + i - pace[_LAST_PLACE]
+    pace[_LAST_PLACE], pace[_LAST_HEIGHT] = origin + i, height
+    if since < 3.0 * RATE:
+        usual = pace[_USUAL_INTERVAL]
+        pace[_USUAL_INTERVAL] += 0.15 * (min(since, 1.5 * usual) - usual)
+    return float(origin + i + 0.5 * (before - after) / (before - 2.0 * height + after))
 
 
 @kernel

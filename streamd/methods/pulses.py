@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from streamd.methods.beats import RATE, beat_level, is_peak, ramp
+from streamd.methods.beats import RATE, accept_beat, beat_level, is_peak, ramp
 from streamd.methods.filters import Filter, high_pass, low_pass
 from streamd.methods.kernels import Floats, kernel
 from streamd.state import Stateful
@@ -105,13 +105,8 @@ def _pick(
         rising = slopes if upward[end - len(slopes)] > 0.0 else inverted
         since = origin + i - pace[_LAST_PLACE]
         if since > _REFRACTORY and is_peak(rising, i) and rising[i] > _threshold(rising, i, end, since, pace):
-            before, height, after = rising[i - 1], rising[i], rising[i + 1]
-            places[count] = origin + i + 0.5 * (before - after) / (before - 2.0 * height + after)
+            places[count] = accept_beat(rising, i, origin, pace)
             count += 1
-            pace[_LAST_PLACE], pace[_LAST_HEIGHT] = origin + i, height
-            if since < 3.0 * RATE:
-                usual = pace[_USUAL_INTERVAL]
-                pace[_USUAL_INTERVAL] += 0.15 * (min(since, 1.5 * usual) - usual)
     return count
 
 
