@@ -7,8 +7,10 @@ import numpy as np
 from measurements import DETAILS, Bench, markdown_table
 
 from accuracy.heart_nights import APNOEA, BEATS, HOUR, WATCH, fitted, folds, holter_days, scored
+from accuracy.heart_trials import FANTASIA, live_answers
 from streamd.analyzers.base import Analyzer, Decision
 from streamd.events import UNKNOWN
+from streamd.models.catalogue import find_model
 from streamd.models.model import Model
 from streamd.monitor.solo import run_alone
 from streamd.recordings.recording import Run, in_memory
@@ -174,6 +176,8 @@ def _recall(scores: dict, label: str) -> str:
 def section(bench: Bench) -> str:
     beats, watch = (nights(bench, source) for source in SETS)
     found, days = apnoea(bench)["apnoea-heart"], holters(bench)
+    resting = live_answers(bench, find_model("sleep-heart"), FANTASIA)
+    awake = resting["wake"] / resting["decisions"]
     trials = {
         "whole": "whole nights",
         "late start": "streams that start three hours in",
@@ -226,7 +230,9 @@ expect less elsewhere.
 
 {markdown_table(["", "beats: `sleep-rr`, 13 apnoea patients", "a watch: `sleep-hr`, 24 people"], table)}
 
-Wake is told less well on a third night than on a first, and the first minutes of a stream lean a little to wake.
+**Calm rest reads as sleep**, above all before the wearer's baselines have formed: in 20 minutes each of five old people
+who lay awake (Fantasia), only {awake:.0%} of epochs are `wake`.
+Wake is also told less well on a third night than on a first.
 Fitted without `sleep-rr`, the watch's models reach {_kappas(across_sets(bench))} on it. No scored night of raw ECG or
 pulse was at hand.
 

@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from measurements import Bench, markdown_table
+from measurements import DETAILS, Bench, markdown_table
 
 from streamd.features import dvv
 from streamd.training.data.labels import read_labels
@@ -29,7 +29,13 @@ class WithoutDvv(SleepRecipe):
 
 
 def section(bench: Bench) -> str:
+    within = " and ".join(f"{bench.cross_validate('sleep', labels)['kappa']:.2f}" for labels in RESP_NIGHTS.values())
     return f"""
+## Sleep from respiration
+
+There are two scored nights. Wake against sleep has κ {within} within each, but
+{bench.cross_validate("sleep", RESP)["kappa"]:.2f} from one person to the other. So the bundled model is experimental.
+{DETAILS}
 ## Sleep from respiration
 
 Wake against sleep for each 30 s epoch, from the recording's past alone. The `sleep` recipe joins a few points of the
