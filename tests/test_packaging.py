@@ -10,6 +10,8 @@ import edfio
 from support.commands import json_lines
 from support.monitoring import ECG_RATE, ecg
 
+from streamd.models.catalogue import BUNDLED
+
 ROOT = Path(__file__).parents[1]
 
 WITHOUT_EXTRAS = """
@@ -28,7 +30,7 @@ def test_the_wheel_analyses_an_edf_file_with_its_bundled_models(tmp_path):
         wheel.extractall(site)
     assert (site / "streamd/web/static/index.html").exists()
     models = list(site.glob("streamd/models/bundled/*.model"))
-    assert len(models) == 5
+    assert {model.stem for model in models} == set(BUNDLED)
     assert sum(model.stat().st_size for model in models) < 5_000_000
     edfio.Edf([edfio.EdfSignal(ecg(30), ECG_RATE)]).write(tmp_path / "heart.edf")
 

@@ -102,7 +102,7 @@ class WebBackend:
         """The figures of its sleep between two Unix times, if history has any."""
         with suppress(HistoryError):  # The page has that among its `problems`.
             if sleep := await asyncio.to_thread(self._history.use, lambda store: store.sleep(name, start, end)):
-                return sleep._asdict()
+                return dict(sleep._asdict())
         return None
 
     def forget(self, subject: str) -> None:

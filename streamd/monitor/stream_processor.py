@@ -200,8 +200,8 @@ class StreamProcessor(Stateful):
                 message = (
                     f"The declared rate is {declared:g} Hz, but samples come at {measured:g} Hz. Correct the rate."
                 )
-                detail = {"message": message, "declared": declared, "measured": measured}
-                yield self._record("notice", Decision("wrong_rate", detail=detail), step.offset)
+                notice = Decision("wrong_rate", detail={"message": message, "declared": declared, "measured": measured})
+                yield self._record("notice", notice, step.offset)
 
     def _start(self, reason: str | None) -> Iterator[Event]:
         if self.pipeline.offset or self.timeline.offset:

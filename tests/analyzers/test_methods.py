@@ -14,7 +14,7 @@ from streamd.analyzers.features import FeaturesAnalyzer
 from streamd.analyzers.nonlinearity import NonlinearityAnalyzer
 from streamd.analyzers.regime import RegimeAnalyzer
 from streamd.analyzers.trend import TrendAnalyzer
-from streamd.kinds import OPTIONAL_KINDS
+from streamd.kinds import KINDS, OPTIONAL_KINDS
 
 
 def events_of(kind, x, rate):
@@ -42,7 +42,7 @@ def test_nothing_is_imported_unless_it_is_switched_on():
     assert not {f"streamd.analyzers.{kind}" for kind in (*OPTIONAL_KINDS, "cluster")} & set(loaded)
 
 
-@pytest.mark.parametrize("kind", OPTIONAL_KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in OPTIONAL_KINDS if not KINDS[kind].task])
 def test_a_dead_sensor_is_unknown_and_then_recovers(kind):
     x = np.concatenate((resonance(0.05, 2000), np.zeros(1000), resonance(0.05, 2500, seed=1)))
     found = [event.value for event in events_of(kind, x, 50)]

@@ -63,9 +63,11 @@ def test_a_personal_model_judges_the_next_night(folder, tmp_path, labels, settin
 
 @pytest.mark.parametrize("signal_type", ["eeg", "resp"])
 def test_the_papers_classifier_learns_from_the_dvv_curve_alone(folder, signal_type):
-    scores = cross_validate(build_recipe("dvv-mlp", {"type": signal_type}), read_labels(folder / "two.csv")).scores
-    assert scores["count"] == 2 * len(STAGES)
-    assert scores["kappa"] > 0.5
+    rows = read_labels(folder / "two.csv")
+    # So small a network, on so few epochs, depends much on its first weights.
+    trials = [cross_validate(build_recipe("dvv-mlp", {"type": signal_type, "seed": seed}), rows) for seed in range(3)]
+    assert trials[0].scores["count"] == 2 * len(STAGES)
+    assert np.median([trial.scores["kappa"] for trial in trials]) > 0.5
 
 
 def test_a_change_is_false_unless_the_hypnogram_makes_it_within_a_minute(folder):

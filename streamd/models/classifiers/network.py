@@ -39,4 +39,5 @@ class Network(Classifier):
             sums = values @ weights + biases
             values = np.tanh(sums) if self._tanh else np.maximum(sums, 0)
         weights, biases = self._layers[-1]
-        return values @ weights + biases
+        scores: Floats = values @ weights + biases
+        return scores

@@ -121,7 +121,8 @@ def _has_a_row_for_each_reading(titles: Sequence[str], signals: dict[int, Values
     rates = [signals[column] for column in signals if types[column] == "hr"]
     if not rates or _WAVEFORMS & set(types.values()):
         return False
-    return None not in types.values() or np.count_nonzero(np.abs(np.diff(rates[0])) > 0) > len(rates[0]) / 5
+    changes = int(np.count_nonzero(np.abs(np.diff(rates[0])) > 0))
+    return None not in types.values() or changes > len(rates[0]) / 5
 
 
 def _channels(
