@@ -284,3 +284,11 @@ def test_a_bids_sidecar_beside_or_above(saved, tmp_path, sidecar):
     saved(json.dumps({"SamplingFrequency": 50, "Columns": ["cardiac", "trigger"]}), sidecar)
     track = only_track(saved(rows("{a}\t0"), "func/sub-01_task-rest_physio.tsv"))
     assert (track.stream.rate, track.stream.channels) == (50, ("cardiac",))
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "about 0"])
+def test_text_in_place_of_the_first_time_is_named_and_not_taken_for_a_header(tmp_path, cell):
+    path = tmp_path / "watch.csv"
+    path.write_text("\n".join(["time,heart_rate", f"{cell},60", *(f"{5 * n},{60 + n % 7}" for n in range(1, 40))]))
+    with pytest.raises(RecordingError, match=f"line 2, column 1: '{cell}'"):
+        open_recording(path)

@@ -11,7 +11,7 @@ from pathlib import Path
 from streamd.errors import RecordingError
 from streamd.recordings.delimited.cells import Kind, is_content, kind_of
 from streamd.recordings.delimited.header import TableHeader, find_header, is_property
-from streamd.recordings.delimited.names import HERTZ, is_familiar, is_voltage
+from streamd.recordings.delimited.names import HERTZ, is_familiar, is_time, is_voltage
 from streamd.text import SEPARATORS, WHITESPACE, split_cells
 
 MAX_COLUMNS = 2048
@@ -70,6 +70,7 @@ def find_layout(path: Path, lines: Sequence[str]) -> TableLayout:
     sample = [cells_of(line, separator) for _, line in content[first : first + 300]]
     first += _numbers_its_columns(sample)
     preamble = list(lines[: content[first][0]])
+    _refuse_spoilt_first_row(path, preamble, separator, len(kinds))
     filled = Counter(column for row in sample for column, cell in enumerate(row[: len(kinds)]) if cell)
     # Rows of events, or of a slower signal, may be every other one.
     usual = max(filled.values(), default=0)
@@ -80,6 +81,17 @@ def find_layout(path: Path, lines: Sequence[str]) -> TableLayout:
         raise RecordingError(f"{path}: its header has over {MAX_COLUMNS} names. Save one row for each instant.")
     kinds += ["missing"] * (len(header.titles) - len(kinds))
     return TableLayout(separator, preamble, header, kinds, dense, sample)
+
+
+def _refuse_spoilt_first_row(path: Path, preamble: Sequence[str], separator: str | None, width: int) -> None:
+    """A first row with text for its time would otherwise be taken for the names."""
+    if width < 2 or len(preamble) < 2:
+        return
+    names, row = (cells_of(line, separator) for line in preamble[-2:])
+    if not len(names) == len(row) == width or is_property(row) or not is_time(names[0]):
+        return
+    if {*map(kind_of, names)} == {"text"} and {*map(kind_of, row[1:])} == {"number"}:
+        raise RecordingError(f"{path}: line {len(preamble)}, column 1: {row[0]!r:.40} is no time. Correct the row.")
 
 
 def _occasional_separator(lines: Sequence[str]) -> str | None:
