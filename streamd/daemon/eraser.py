@@ -116,7 +116,7 @@ class Eraser:
         for path, note in erasures.notes(self._folder, erasures.POSTPONED, Postponed):
             if self._reach.broker and await self._clear(RetainedErasure(note.is_subject)) is None:
                 return
-            if not note.recordings:
+            if not note.recordings and (self._reach.broker or not note.broker):
                 path.unlink()
                 log.info("An earlier erase is now complete.")
 

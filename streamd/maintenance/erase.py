@@ -87,14 +87,13 @@ def _appears(path: Path) -> bool:
 
 def _serve_requests(folder: StateFolder, config: Config | None) -> None:
     folder.remove_partial_files()
-    reach = Reach.of(config, folder.path) if config else Reach.stored(folder.path)
-    # The note names password files and a host. Root does not take those from a folder that another user can write.
-    trusted = config is not None or is_own(folder.path)
+    # The note names folders, password files and a host. Root does not take those from what another user can write.
+    reach = Reach.of(config, folder.path) if config else Reach.stored(folder.path) if is_own(folder.path) else None
     for path, request in erasures.notes(folder.path, erasures.REQUESTS, Request):
         answer = Answer()
         try:
             retained = _erase_within(folder, request.subject, answer)
-            _erase_beyond(folder.path, request.subject, reach, retained if trusted else None, answer)
+            _erase_beyond(folder.path, request.subject, reach, retained, answer)
         except (OSError, sqlite3.Error, ConfigError) as error:
             answer.error = failure(error)
         erasures.settle(path, answer)
@@ -116,21 +115,17 @@ def _erase_within(folder: StateFolder, subject: str, answer: Answer) -> Retained
     return retained
 
 
-def _erase_beyond(
-    folder: Path, subject: str, reach: Reach | None, retained: RetainedErasure | None, answer: Answer
-) -> None:
+def _erase_beyond(folder: Path, subject: str, reach: Reach | None, retained: RetainedErasure, answer: Answer) -> None:
     if reach is None:
         if answer.found:
             answer.postponed = (
                 "Any recordings and retained topics will go when the daemon next starts here, since the folder does "
-                "not say where they are. To remove them now, run this again with --config."
+                "not say where they are, or is another user's. To remove them now, run this again with --config."
             )
     else:
         answer.recordings = erase_from_folders(reach.recordings, file_name_part(subject).__eq__)
         if reach.broker:
             try:
-                if retained is None:
-                    raise ConfigError("Another user's settings are not used.")
                 answer.retained = run_loop(retained.run(reach.broker))
             except (BrokerError, ConfigError):
                 answer.postponed = (
@@ -172,8 +167,9 @@ def erase_from_folders(folders: Iterable[str], is_theirs: Callable[[str], bool])
 
 
 def postpone(folder: Path, subject: str, *, recordings: bool) -> None:
+    broker = not recordings  # Otherwise it is not known whether there ever was one.
     recordings |= drop_postponed(folder, subject)
-    Postponed.of(subject, recordings=recordings).write(erasures.new_path(folder, erasures.POSTPONED))
+    Postponed.of(subject, recordings=recordings, broker=broker).write(erasures.new_path(folder, erasures.POSTPONED))
 
 
 def drop_postponed(folder: Path, subject: str) -> bool:

@@ -1,7 +1,7 @@
 """The small files in a state folder by which an erase is asked for, answered, and finished later.
 
 Only the folder's owner can write there, so they need no port and no password, and work on every system. A request stays
-until it has been carried out, so an erase that is interrupted is taken up again.
+until it has been answered, so an erase that is interrupted is taken up again.
 """
 
 import hashlib
@@ -81,10 +81,12 @@ class Postponed(_Note):
     digests: list[str]
     recordings: bool
     """Whether those are still to be deleted, as well as what the broker retains."""
+    broker: bool = False
+    """Whether a broker is known to hold something, so that a run without one must keep this note."""
 
     @classmethod
-    def of(cls, subject: str, *, recordings: bool) -> Self:
-        note = cls(salt=secrets.token_hex(16), digests=[], recordings=recordings)
+    def of(cls, subject: str, *, recordings: bool, broker: bool) -> Self:
+        note = cls(salt=secrets.token_hex(16), digests=[], recordings=recordings, broker=broker)
         note.digests += map(note._digest, (subject, file_name_part(subject)))
         return note
 

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -19,7 +20,7 @@ from streamd.checkpoint.state_folder import StateFolder
 from streamd.daemon import eraser
 from streamd.history.store import HistoryStore
 from streamd.journal.journal import Journal
-from streamd.maintenance.erasures import Request
+from streamd.maintenance.erasures import Postponed, Request
 
 NAME, OTHER = "Zoë-Quill", "Zo"
 TRACES = (b"Quill",)
@@ -170,6 +171,25 @@ def test_a_broker_that_is_away_is_left_for_later(tmp_path, mosquitto):
         assert "once the broker" in erase(ward.state).stdout and not naming(ward.state)
         mosquitto.start()
         wait_until(lambda: not list(ward.state.glob("erase-*")))
+
+
+def test_a_run_without_the_broker_does_not_call_its_part_done(tmp_path):
+    Postponed.of(NAME, recordings=False, broker=True).write(tmp_path / "erase-0.postponed")
+    Postponed.of(OTHER, recordings=True, broker=False).write(tmp_path / "erase-1.postponed")
+    with DaemonThread(state_dir=str(tmp_path), analysis=BARE):
+        wait_until(lambda: not (tmp_path / "erase-1.postponed").exists())
+    assert (tmp_path / "erase-0.postponed").exists()
+
+
+def test_root_deletes_nothing_on_the_word_of_another_users_folder(tmp_path, broker):
+    if os.geteuid():
+        pytest.skip("it needs root")
+    ward = Ward(tmp_path, broker)
+    with ward.start() as daemon:
+        ward.fill(daemon)
+    os.chown(ward.state, 12345, 12345)
+    assert "another user's" in erase(ward.state).stdout
+    assert not naming(ward.state) and naming(ward.recordings)
 
 
 def test_an_interrupted_erase_is_finished_by_the_next_start_with_workers_too(tmp_path):
