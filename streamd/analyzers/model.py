@@ -1,5 +1,6 @@
 """Runs a model on one channel: features, probabilities, smoothing."""
 
+import math
 from typing import ClassVar
 
 import numpy as np
@@ -39,20 +40,21 @@ class ModelAnalyzer(Analyzer):
         self._extractor.interrupt()
         self._belief.reset()
 
-    def _believe(self) -> tuple[int, Floats] | None:
+    def _believe(self) -> tuple[int, list[float]] | None:
         """The chosen label's number, and each label's probability, after this hop's window."""
         vector = self._extractor.vector()
         # A vector with nothing in it is an extractor's way of saying that it cannot judge.
-        probabilities = None if np.isnan(vector).all() else self._model.probabilities(vector[None])[0]
-        if probabilities is None or not np.isfinite(probabilities).all():
+        is_empty = math.isnan(vector[0]) and np.isnan(vector).all()
+        probabilities = None if is_empty else self._model.probabilities(vector[None])[0]
+        if probabilities is None or not math.isfinite(sum(probabilities.tolist())):
             self.skip()
             return None
         return self._belief.update(probabilities)
 
-    def _decision(self, choice: int, belief: Floats) -> Decision:
-        rounded = {label: round(share, 4) for label, share in zip(self._model.labels, belief.tolist(), strict=True)}
+    def _decision(self, choice: int, belief: list[float]) -> Decision:
+        rounded = {label: round(share, 4) for label, share in zip(self._model.labels, belief, strict=True)}
         detail = {"probabilities": rounded} | ({"experimental": True} if self._model.experimental else {})
-        return Decision(self._model.labels[choice], float(belief[choice]), detail)
+        return Decision(self._model.labels[choice], belief[choice], detail)
 
     @staticmethod
     def _unrecognised() -> Decision:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamd.methods.kernels import Floats, kernel
+from streamd.methods.kernels import Floats, finite_kernel, kernel
 from streamd.methods.sliding_window import SlidingWindow
 from streamd.state import Stateful
 
@@ -71,6 +71,10 @@ class Quality(Stateful):
             self._stretches[-1][1] = end
         else:
             self._stretches = [*self._stretches[1 - _MAX_STRETCHES :], [start, end, self.verdict, dead]]
+
+    def is_good_after(self, offset: float) -> bool:
+        """Whether this is a waveform, or beat intervals, with no bad stretch since."""
+        return not self.may_be_steady and (not self._stretches or self._stretches[-1][1] <= offset)
 
     def dead_until(self, start: float, end: float) -> float | None:
         """The end of the last stretch with no signal that reaches into this span."""
@@ -147,8 +151,7 @@ def _is_hum(values: Floats, rate: float) -> bool:
         return False
     # Hum differs more across half of its period than across a whole one, and the body's signals do not.
     lag = max(1, round(rate / 110))  # Half a period, between those of 50 and 60 Hz.
-    half, whole = values[lag:] - values[:-lag], values[2 * lag :] - values[: -2 * lag]
-    if half @ half < 1.2 * (whole @ whole):
+    if _squared_steps(values, lag) < 1.2 * _squared_steps(values, 2 * lag):
         return False
     power, body = _spectrum(values, rate)
     drowned = body.mean() < _BODY_OVER_FLOOR * _floor(power) or body.sum() < 1e-4 * power.sum()
@@ -179,16 +182,22 @@ def _longest_run(values: Floats, previous: float, run: int) -> tuple[int, float,
     return longest, stuck_at, run
 
 
-@kernel
+@finite_kernel
 def _survey(values: Floats) -> tuple[float, float, int, float]:
     """The extremes, the samples that rest on them, and the correlation of each sample with the next."""
-    low, high, mean = values[0], values[0], 0.0
-    for value in values:
-        low, high, mean = min(low, value), max(high, value), mean + value / len(values)
-    at_rails, spread, steps = 0, 0.0, 0.0
-    for i in range(1, len(values)):
-        if values[i] == values[i - 1] and (values[i] == low or values[i] == high):
-            at_rails += 1
-        spread += (values[i] - mean) ** 2
-        steps += (values[i] - values[i - 1]) ** 2
-    return low, high, at_rails, 1 - steps / (2 * spread)
+    low, high, total = values[0], values[0], 0.0
+    for i in range(len(values)):
+        low, high, total = min(low, values[i]), max(high, values[i]), total + values[i]
+    later, mean, at_rails, spread = values[1:], total / len(values), 0, 0.0
+    for i in range(len(later)):
+        at_rails += (later[i] == values[i]) & ((later[i] == low) | (later[i] == high))
+        spread += (later[i] - mean) ** 2
+    return low, high, at_rails, 1 - _squared_steps(values, 1) / (2 * spread) if spread else math.inf
+
+
+@finite_kernel
+def _squared_steps(values: Floats, lag: int) -> float:
+    later, total = values[lag:], 0.0
+    for i in range(len(later)):
+        total += (later[i] - values[i]) ** 2
+    return total

@@ -135,7 +135,7 @@ class TypeAnalyzer(Analyzer):
         return self._age < limit and not self._is_heartbeat(_CERTAIN)
 
     def _is_heartbeat(self, probability: float) -> bool:
-        return self._value in _HEART_TYPES and self._evidence.max() >= probability
+        return self._value in _HEART_TYPES and max(self._evidence.tolist()) >= probability
 
     def _is_same_heartbeat(self) -> bool:
         """No other signal resembles a clear heartbeat, so a quick comparison may stand in for the model."""
@@ -155,7 +155,7 @@ class TypeAnalyzer(Analyzer):
         # A window full of artefacts resembles no type clearly, and should do little against a settled one.
         weight = probabilities.max() if self._checks == _MEMORY else 1.0
         self._evidence += (probabilities - self._evidence) * weight / self._checks
-        second, first = np.sort(np.append(self._evidence, 0))[-2:]
+        second, first = sorted([0.0, *self._evidence.tolist()])[-2:]
         likeliest = self._likeliest(self._evidence)
         if first - second >= (_FIRST_LEAD if self._checks == 1 else _LEAD):
             self._value = likeliest

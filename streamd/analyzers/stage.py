@@ -1,12 +1,9 @@
 """Sleep stages. The channel's `mode` says whether the wearer is awake, and a model chooses the stage within sleep."""
 
-import numpy as np
-
 from streamd.analyzers.base import Decision
 from streamd.analyzers.model import ModelAnalyzer
 from streamd.events import UNKNOWN
 from streamd.features.context import ChannelContext
-from streamd.methods.kernels import Floats
 from streamd.models.model import Model
 
 # Keeps the shares within sleep defined where a model is certain of wake.
@@ -29,7 +26,7 @@ class StageAnalyzer(ModelAnalyzer):
     def __init__(self, model: Model, rate: float | None, context: ChannelContext | None = None) -> None:
         super().__init__(model, rate, context)
         self._context = context
-        self._is_wake = np.array([label == "W" for label in model.labels])
+        self._is_wake = [label == "W" for label in model.labels]
         self._awake_for = self._onset_left = 0
 
     def decide(self) -> list[Decision]:
@@ -43,12 +40,12 @@ class StageAnalyzer(ModelAnalyzer):
             return [Decision(UNKNOWN, detail=dict(mode.detail))]
         if believed is None and mode.value != "wake":
             return [self._unrecognised()]
-        shares = self._given(mode, believed[1] if believed else np.ones(len(self._is_wake)))
+        shares = self._given(mode, believed[1] if believed else [1.0] * len(self._is_wake))
         if self._is_onset(mode) and {"N1", "REM"} <= set(labels := self._model.labels):
             light, rem = labels.index("N1"), labels.index("REM")
             shares[light], shares[rem] = shares[light] + shares[rem], 0.0
-        allowed = self._is_wake == (mode.value == "wake")
-        return [self._decision(int(np.where(allowed, shares, -1.0).argmax()), shares)]
+        allowed = [place for place, is_wake in enumerate(self._is_wake) if is_wake == (mode.value == "wake")]
+        return [self._decision(max(allowed, key=shares.__getitem__, default=0), shares)]
 
     def _is_onset(self, mode: Decision) -> bool:
         """Counts this epoch, and says whether it is one of the first of sleep after a long wake."""
@@ -60,9 +57,10 @@ class StageAnalyzer(ModelAnalyzer):
         left, self._awake_for, self._onset_left = self._onset_left, 0, max(0, self._onset_left - 1)
         return left > 0
 
-    def _given(self, mode: Decision, belief: Floats) -> Floats:
+    def _given(self, mode: Decision, belief: list[float]) -> list[float]:
         """`W` gets the mode's probability of wake, and the other stages share the rest as the model would have them."""
         sureness = 1.0 if mode.confidence is None else mode.confidence
         awake = sureness if mode.value == "wake" else 1 - sureness
-        within = np.where(self._is_wake, 0.0, belief + _LEAST_SHARE)
-        return np.where(self._is_wake, awake, (1 - awake) * within / within.sum())
+        pairs = list(zip(self._is_wake, belief, strict=True))
+        asleep = sum(share + _LEAST_SHARE for is_wake, share in pairs if not is_wake)
+        return [awake if is_wake else (1 - awake) * (share + _LEAST_SHARE) / asleep for is_wake, share in pairs]

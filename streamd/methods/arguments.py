@@ -10,7 +10,7 @@ from streamd.methods.kernels import Floats
 
 
 def whole(name: str, value: int, least: int, most: int = 2**31) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= value <= most:
+    if isinstance(value, bool) or not isinstance(value, (int, Integral)) or not least <= value <= most:
         raise ArgumentError(f"{name} is {value!r:.50}. Give a whole number from {least:,} to {most:,}.")
     return int(value)
 
@@ -28,7 +28,8 @@ def series(x: ArrayLike) -> Floats:
 def table(name: str, rows: ArrayLike, *, keep_single: bool = False) -> Floats:
     """A flat array is taken as one row. `keep_single` spares float32 the copy, for a kernel that can read it."""
     single = keep_single and isinstance(rows, np.ndarray) and rows.dtype == np.float32
-    values = np.atleast_2d(_numbers(name, rows, np.float32 if single else np.float64))
+    values = _numbers(name, rows, np.float32 if single else np.float64)
+    values = values[None] if values.ndim == 1 else values
     if values.ndim != 2 or not values.shape[1]:
         raise ArgumentError(f"{name} has the shape {values.shape}. Give a table of rows, none of them empty.")
     return values

@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from streamd.methods.filters import Filter, high_pass, low_pass, notch
-from streamd.methods.kernels import Floats, kernel
+from streamd.methods.kernels import Floats, finite_kernel, kernel, vector_kernel
 from streamd.methods.resample import Resampler
 from streamd.state import Stateful
 
@@ -22,7 +22,8 @@ MAINS_ALIAS = notch(40.0, RATE, width=4.0)
 """Removes 60 Hz mains from a stream that was sampled at RATE, where it lands on 40 Hz."""
 
 # Lengths are in samples at RATE.
-_TAPER = np.hanning(17)[1:-1]
+_TAPS = 15
+_TAPER = np.hanning(_TAPS + 2)[1:-1]
 _ENVELOPE_DELAY = 10
 _RESAMPLER_DELAY = 10
 _REFRACTORY = 20
@@ -75,12 +76,8 @@ class BeatDetector(Stateful):
         if not len(signal):
             return np.empty(0)
         band = self._band.push(signal)
-        # Every threshold is relative, so the rounding errors of a flat line would pass for a signal.
-        band[np.abs(band) < _ROUNDING * np.abs(signal)] = 0.0
-        power = np.concatenate((self._power, band * band))
-        self._power = power[len(signal) :].copy()
-        settled = len(self._envelope) - _AHEAD
-        envelope = np.concatenate((self._envelope, np.sqrt(np.convolve(power, _TAPER, "valid"))))
+        settled, envelope = len(self._envelope) - _AHEAD, np.concatenate((self._envelope, band))
+        _envelop(signal, band, self._power, envelope[len(self._envelope) :])
         self._envelope = envelope[-_BLOCK * _BLOCKS :].copy()
         self._seen += len(signal)
         return self._beats(envelope, band, settled, len(envelope) - _AHEAD, self._pace)
@@ -126,9 +123,31 @@ def find_beats(x: Floats, rate: float) -> Floats:
 
 
 @kernel
+def _envelop(signal: Floats, band: Floats, earlier_power: Floats, envelope: Floats) -> None:
+    """Write the band's tapered root mean square, and bring `earlier_power` up to date."""
+    power = np.empty(len(earlier_power) + len(band))
+    fresh = power[len(earlier_power) :]
+    for i in range(len(band)):
+        # Every threshold is relative, so the rounding errors of a flat line would pass for a signal.
+        band[i] = 0.0 if abs(band[i]) < _ROUNDING * abs(signal[i]) else band[i]
+        fresh[i] = band[i] * band[i]
+    for k in range(len(earlier_power)):
+        power[k] = earlier_power[k]
+    for k in range(len(earlier_power)):
+        earlier_power[k] = power[len(band) + k]
+    for i in range(len(band)):
+        total = 0.0
+        for k in range(_TAPS):
+            total += _TAPER[k] * power[i + k]
+        envelope[i] = math.sqrt(total)
+
+
+@kernel
 def _pick(envelope: Floats, band: Floats, start: int, stop: int, origin: int, pace: Floats, places: Floats) -> int:
     count = 0
     for i in range(start, stop):
+        if not envelope[i - 1] < envelope[i] >= envelope[i + 1]:  # Nearly all end here, without a call.
+            continue
         since = origin + i - pace[_LAST_PLACE]
         if not is_peak(envelope, i) or _is_t_wave(band, i - len(envelope), since):
             continue
@@ -204,10 +223,7 @@ def beat_level(envelope: Floats, end: int) -> float:
     tallest = np.empty(_BLOCKS)
     blocks = max(1, min(_BLOCKS, end // _BLOCK))
     for block in range(blocks):
-        top = 0.0
-        for k in range(max(0, end - (block + 1) * _BLOCK), end - block * _BLOCK):
-            top = max(top, envelope[k])
-        place = block
+        top, place = _highest(envelope[max(0, end - (block + 1) * _BLOCK) : end - block * _BLOCK]), block
         while place and tallest[place - 1] > top:
             tallest[place] = tallest[place - 1]
             place -= 1
@@ -215,14 +231,21 @@ def beat_level(envelope: Floats, end: int) -> float:
     return float(tallest[(blocks - 1) // 2])
 
 
-@kernel
+@finite_kernel
+def _highest(envelope: Floats) -> float:
+    top = 0.0
+    for k in range(len(envelope)):
+        top = max(top, envelope[k])
+    return top
+
+
+@vector_kernel
 def _noise_floor(envelope: Floats, i: int) -> float:
     """The harmonic mean around `i`, which the beats hardly raise."""
-    first, last = max(0, i - _SURROUNDINGS), min(len(envelope), i + _SURROUNDINGS)
-    total = 0.0
-    for k in range(first, last):
-        total += 1.0 / envelope[k]
-    return (last - first) / total
+    around, total = envelope[max(0, i - _SURROUNDINGS) : i + _SURROUNDINGS], 0.0
+    for k in range(len(around)):
+        total += 1.0 / around[k]
+    return len(around) / total
 
 
 @kernel

@@ -84,7 +84,9 @@ class Codebook:
         """The codeword of each segment of a signal."""
         samples = arguments.series(x)
         stride = 8 * _BATCH * arguments.whole("step", step, 1)
-        pieces = (samples[start : start + stride - step + segment] for start in range(0, len(samples) or 1, stride))
+        if len(samples) <= stride:
+            return self.nearest(segment_features(samples, segment, step, raw=raw))
+        pieces = (samples[start : start + stride - step + segment] for start in range(0, len(samples), stride))
         return np.concatenate([self.nearest(segment_features(piece, segment, step, raw=raw)) for piece in pieces])
 
     def histogram(self, x: ArrayLike, segment: int = 128, step: int = 2, *, raw: bool = False) -> NDArray[np.int64]:

@@ -1,5 +1,7 @@
 """Dynamic time warping of many series against many templates."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -24,19 +26,33 @@ def distances(a: ArrayLike, b: ArrayLike, band: int | None = None) -> Floats:
         raise ArgumentError(
             f"No path joins series of {lengths[0]} and {lengths[1]} samples within a band of {band}. Widen the band."
         )
-    squares = np.empty((len(templates), len(series)))
-    scratch = _aligned(2, (lengths[1] + 1) * _LANES)
+    found = np.empty((len(series), len(templates)))
+    _measure(series, templates, reach, found)
+    return found
+
+
+@kernel
+def _measure(series: Floats, templates: Floats, band: int, out: Floats) -> None:
+    length = (templates.shape[1] + 1) * _LANES
+    memory = np.empty(2 * length + 8)
+    # Starts on a cache line: a vector that straddles two is loaded at half the speed.
+    scratch = memory[7 - np.int64(memory.ctypes.data + 56) % 64 // 8 :][: 2 * length].reshape(2, length)
     for start in range(0, len(templates), _LANES):
-        _warp(series, templates[start : start + _LANES], reach, scratch, squares[start : start + _LANES])
-    squares[~np.isfinite(templates).all(axis=1)] = np.nan
-    squares[:, ~np.isfinite(series).all(axis=1)] = np.nan
-    return np.sqrt(squares.T, order="C")
+        _warp(series, templates[start : start + _LANES], band, scratch, out[:, start:])
+    for row in range(len(series)):
+        if not _is_finite(series[row]):
+            out[row].fill(np.nan)
+    for column in range(len(templates)):
+        if not _is_finite(templates[column]):
+            out[:, column].fill(np.nan)
 
 
-def _aligned(rows: int, length: int) -> Floats:
-    """Starts on a cache line: a vector that straddles two is loaded at half the speed."""
-    memory = np.empty(rows * length + 8)
-    return memory[-memory.ctypes.data % 64 // 8 :][: rows * length].reshape(rows, length)
+@kernel
+def _is_finite(values: Floats) -> bool:
+    finite = True
+    for k in range(len(values)):
+        finite &= abs(values[k]) < np.inf
+    return finite
 
 
 @kernel
@@ -64,4 +80,4 @@ def _warp(series: Floats, templates: Floats, band: int, scratch: Floats, out: Fl
                 store(costs, (j + 1) * _LANES, left)
                 diagonal = above
         for lane in range(count):
-            out[lane, n] = costs[length * _LANES + lane]
+            out[n, lane] = math.sqrt(costs[length * _LANES + lane])

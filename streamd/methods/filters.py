@@ -1,6 +1,7 @@
 """Causal recursive filters, as cascades of second-order sections."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from streamd.state import Stateful
 # They are written out because importing that module costs most of a second at start-up.
 
 
+@lru_cache(maxsize=64)
 def low_pass(cutoff: float, rate: float, order: int = 2) -> Floats:
     k = math.tan(math.pi * cutoff / rate)
     return _butterworth((k * k, 2 * k * k, k * k), k, order)
 
 
+@lru_cache(maxsize=64)
 def high_pass(cutoff: float, rate: float, order: int = 2) -> Floats:
     return _butterworth((1.0, -2.0, 1.0), math.tan(math.pi * cutoff / rate), order)
 
@@ -39,7 +42,7 @@ class Filter(Stateful):
     remembers = ("_delays", "_zero")
 
     def __init__(self, *designs: Floats) -> None:
-        self._sections = np.vstack(designs)
+        self._sections = np.concatenate(designs)
         self.reset()
 
     def reset(self) -> None:
@@ -51,15 +54,15 @@ class Filter(Stateful):
             return np.empty(0)
         if self._zero is None:
             self._zero = float(x[0])
-        out = np.asarray(x, dtype=np.float64) - self._zero
-        _run_sections(self._sections, self._delays, out)
+        out = np.array(x, dtype=np.float64)
+        _run_sections(self._sections, self._delays, self._zero, out)
         return out
 
 
 @kernel
-def _run_sections(sections: Floats, delays: Floats, signal: Floats) -> None:
+def _run_sections(sections: Floats, delays: Floats, zero: float, signal: Floats) -> None:
     for i in range(len(signal)):
-        x = signal[i]
+        x = signal[i] - zero
         for s in range(len(sections)):
             y = sections[s, 0] * x + delays[s, 0]
             delays[s, 0] = sections[s, 1] * x - sections[s, 4] * y + delays[s, 1]

@@ -22,12 +22,26 @@ def vector_kernel(function: _Function) -> _Function:
     return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
 
 
+def finite_kernel(function: _Function) -> _Function:
+    """A `vector_kernel` that must meet no NaN, so that `min` and `max` go into lanes too."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp", "nnan"})
+
+
 def _compile(function: _Function, fastmath: bool | set[str]) -> _Function:
     options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No writable cache folder: compile at every start instead.
         return cast(_Function, numba.njit(**options)(function))
+
+
+@vector_kernel
+def dot(a: Floats, b: Floats) -> float:
+    """For kernels, where numba's own would call BLAS."""
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k] * b[k]
+    return total
 
 
 @kernel

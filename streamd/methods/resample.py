@@ -51,6 +51,7 @@ class Resampler(Stateful):
         return out
 
 
+@lru_cache(maxsize=64)
 def _ratio(factor: float) -> tuple[int, int]:
     ratio = Fraction(factor).limit_denominator(max(1, min(_MAX_PHASES, int(20_000 / factor))))
     return ratio.numerator, ratio.denominator

@@ -27,18 +27,26 @@ class HmmFilter(Stateful):
     def coast(self) -> None:
         """Let one hop pass without evidence."""
         if self._belief is not None and self._transitions is not None:
-            self._belief = self._belief @ self._transitions
+            self._belief = self._belief.dot(self._transitions)
 
-    def update(self, probabilities: Floats) -> tuple[int, Floats]:
+    def update(self, probabilities: Floats) -> tuple[int, list[float]]:
         """Take one window's probabilities; give the chosen label's number and the calibrated belief."""
+        smoothing = self._smoothing
         self.coast()
-        belief = np.maximum(probabilities, _LEAST_PROBABILITY) ** self._smoothing.evidence
+        # So few numbers are quicker in Python than in NumPy.
+        belief = [max(share, _LEAST_PROBABILITY) ** smoothing.evidence for share in probabilities.tolist()]
         if self._belief is not None and self._transitions is not None:
-            belief *= self._belief
-        self._belief = belief / belief.sum()
-        calibrated = self._belief**self._smoothing.sharpness
-        calibrated /= calibrated.sum()
-        best = int(calibrated.argmax())
-        if self._choice is None or calibrated[best] >= calibrated[self._choice] + self._smoothing.margin:
+            belief = [now * before for now, before in zip(belief, self._belief.tolist(), strict=True)]
+        calibrated = belief = _shares(belief)
+        self._belief = np.array(belief)
+        if smoothing.sharpness != 1:
+            calibrated = _shares([share**smoothing.sharpness for share in belief])
+        best = calibrated.index(max(calibrated))
+        if self._choice is None or calibrated[best] >= calibrated[self._choice] + smoothing.margin:
             self._choice = best
         return self._choice, calibrated
+
+
+def _shares(weights: list[float]) -> list[float]:
+    total = sum(weights)
+    return [weight / total for weight in weights]

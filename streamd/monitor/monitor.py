@@ -1,5 +1,6 @@
 """Chunks in, events out."""
 
+import math
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
@@ -49,8 +50,11 @@ class Monitor:
             raise ArgumentError("push takes a Chunk, as in push(Chunk(stream, samples)).")
         if not len(chunk.samples):
             return []
-        now = None if now is None else unix_seconds(now)
-        subject, processor = self._find(chunk.stream, chunk.samples.shape[1], now, chunk)
+        if not (now is None or (type(now) is float and math.isfinite(now))):
+            now = unix_seconds(now)
+        subject = self._subjects.get(chunk.stream.subject)
+        if subject is None or (processor := subject.processors.get(chunk.stream.device)) is None:
+            subject, processor = self._find(chunk.stream, chunk.samples.shape[1], now, chunk)
         output = processor.push(chunk, now, self._seen_at(chunk) if now is None else now)
         return subject.collect(processor, output) if output else []
 

@@ -1,5 +1,6 @@
 """The Pipeline, which is the one scheduler of analysis: it runs a stream's analysers in the order of their hops."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass
 from typing import ClassVar
@@ -26,7 +27,7 @@ HOPS_OF_VALIDITY = 3
 _LONGEST_REPLAY, _LARGEST_REPLAY = 300.0, 4_000_000
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Finding:
     """A decision with its place in the stream: what the EventEmitter makes an event of."""
 
@@ -90,7 +91,7 @@ class Pipeline(Stateful):
 
     def hold(self, samples: Samples, end: float) -> bool:
         """The short path of `extend`: take the samples, unless something falls due within them."""
-        if self._waiting or self._buffer.reaches(self._due, end):
+        if self._waiting or (end >= self._nearly_due and self._buffer.reaches(self._due, end)):
             return False
         self._buffer.append(samples, end)
         return True
@@ -142,15 +143,21 @@ class Pipeline(Stateful):
         self._plan()
 
     def _advance(self, offset: float) -> Iterator[Finding | EpochEnd]:
-        changed = False
-        if self._blocks.due <= offset:
-            for finding in self._judge_quality():
-                changed |= len(self.names) > self._selector.settings.sleep_channels
-                yield finding
+        findings = self._judge_quality() if self._blocks.due <= offset else []
+        yield from findings
+        # Of many channels, only some judge sleep, and the choice follows their quality.
+        rechoose = bool(findings) and len(self.names) > self._selector.settings.sleep_channels
+        if rechoose or self._next_hop <= offset:
+            yield from self._run_analyzers(offset, rechoose)
+        if self._epochs.due <= offset:
+            yield EpochEnd(self._epochs.step()[1])
+        self._plan()
+
+    def _run_analyzers(self, offset: float, rechoose: bool) -> Iterator[Finding]:
         replays: dict[int | None, float] = {}
         retyped = set()
         for key, runner in list(self._analyzers.runners.items()):
-            if runner.schedule.due > offset or type(runner.analyzer) is not TypeAnalyzer or runner.column is None:
+            if type(runner.analyzer) is not TypeAnalyzer or runner.schedule.due > offset or runner.column is None:
                 continue
             before, held_from = self.type_of(runner.column), self._held_from(runner)
             for finding in self._run(key):
@@ -159,21 +166,18 @@ class Pipeline(Stateful):
             if self.type_of(runner.column) != before:
                 replays[runner.column] = held_from if before else self._replay_start(offset)
                 retyped |= {runner.column} if before else set()
-        if changed or replays:
+        if rechoose or replays:
             self._reselect(offset, replays=replays)
             yield from self._take_waiting()
         # Analysers that replay held samples lag behind. They catch up hop by hop, since one may read another.
-        while (due := self._next_hop(offset + 1)) <= offset:
+        while (due := self._earliest_hop()) <= offset:
             for key in list(self._analyzers.runners):
-                if (runner := self._analyzers.runners[key]).schedule.due == due:
+                if (runner := self._analyzers.runners[key]).schedule.due == due and (findings := self._run(key)):
                     # The time before a change of type has had its decisions: that replay only fills the windows.
                     muted = due < offset and runner.column in retyped and runner.analyzer.expires
-                    yield from (found for found in self._run(key) if not muted or found.kind == "notice")
-        if self._epochs.due <= offset:
-            yield EpochEnd(self._epochs.step()[1])
-        self._plan()
+                    yield from [found for found in findings if found.kind == "notice"] if muted else findings
 
-    def _judge_quality(self) -> Iterator[Finding]:
+    def _judge_quality(self) -> list[Finding]:
         began = self._collector.timer()
         start, end = self._blocks.step()
         findings = []
@@ -184,12 +188,12 @@ class Pipeline(Stateful):
             if quality.verdict is not None and quality.verdict != before:
                 findings.append(Finding("quality", end, column, Decision(quality.verdict)))
         self._collector.stats.seconds["quality"] += self._collector.timer() - began
-        return iter(findings)
+        return findings
 
-    def _run(self, key: str) -> Iterator[Finding]:
-        runner = self._analyzers.runners[key]
-        analyzer, offset, context = runner.analyzer, runner.schedule.due, self._analyzers.contexts[runner.column]
-        began = self._collector.timer()
+    def _run(self, key: str) -> list[Finding]:
+        runner, findings = self._analyzers.runners[key], []
+        analyzer, offset, column = runner.analyzer, runner.schedule.due, runner.column
+        kind, context, began = analyzer.kind, self._analyzers.contexts[column], self._collector.timer()
         context.move_to(offset)
         try:
             decisions = runner.run(self._buffer, self._qualities)
@@ -198,20 +202,18 @@ class Pipeline(Stateful):
                 raise
             decisions = [] if isinstance(analyzer, SourceFeeder) else [Decision(UNKNOWN, detail={"reason": "error"})]
             self._analyzers.start_afresh(key, offset)
-            message = f"The {analyzer.kind} analyser failed ({error!r:.200}) and starts afresh. Please report this."
+            message = f"The {kind} analyser failed ({error!r:.200}) and starts afresh. Please report this."
             if self._first_time(f"failed {key}"):
                 self._collector.fail(f"{self._name}: {message}")
-                yield _notice("analyzer_failed", message, offset, runner.column)
-        self._collector.stats.seconds[analyzer.kind] += self._collector.timer() - began
-        if not decisions:
-            return
-        context.note(analyzer.kind, decisions)
-        if analyzer.kind in self._selector.unpublished:
-            return
-        hop = RECHECK_SECONDS if analyzer.kind == "signal_type" else analyzer.hop
-        lifetime = HOPS_OF_VALIDITY * hop if analyzer.expires else None
-        for decision in decisions:
-            yield Finding(analyzer.kind, offset - decision.age, runner.column, decision, analyzer.model_id, lifetime)
+                findings.append(_notice("analyzer_failed", message, offset, column))
+        self._collector.stats.seconds[kind] += self._collector.timer() - began
+        if decisions:
+            context.note(kind, decisions)
+            hop = RECHECK_SECONDS if kind == "signal_type" else analyzer.hop
+            lifetime = HOPS_OF_VALIDITY * hop if analyzer.expires else None
+            for decision in () if kind in self._selector.unpublished else decisions:
+                findings.append(Finding(kind, offset - decision.age, column, decision, analyzer.model_id, lifetime))
+        return findings
 
     def _note_type(self, finding: Finding, column: int, analyzer: TypeAnalyzer) -> Iterator[Finding]:
         found, declared = finding.decision.value, self._declared[column]
@@ -249,11 +251,13 @@ class Pipeline(Stateful):
                 self._waiting.append(Finding(analyzer.kind, offset, runner.column, stopped, analyzer.model_id, 0.0))
         self._plan()
 
-    def _next_hop(self, default: float) -> float:
-        return min([runner.schedule.due for runner in self._analyzers.runners.values()], default=default)
+    def _earliest_hop(self) -> float:
+        return min([math.inf, *[runner.schedule.due for runner in self._analyzers.runners.values()]])
 
     def _plan(self) -> None:
-        self._due = min(self._blocks.due, self._epochs.due, self._next_hop(self._blocks.due))
+        self._next_hop = self._earliest_hop()
+        self._due = min(self._blocks.due, self._epochs.due, self._next_hop)
+        self._nearly_due = self._due - 2 / (self._rate or 1.0)
 
     def _replay_start(self, offset: float, seconds: float = _LONGEST_REPLAY) -> float:
         return max(self._buffer.start, offset - min(seconds, _LARGEST_REPLAY / len(self.names) / (self._rate or 1.0)))
@@ -268,7 +272,11 @@ class Pipeline(Stateful):
         return self._replay_start(position, runner.analyzer.held_seconds)
 
     def _oldest_needed(self) -> float:
-        return min([self._blocks.position, *map(self._held_from, self._analyzers.runners.values())])
+        oldest = self._blocks.position
+        for runner in self._analyzers.runners.values():
+            needed = self._held_from(runner) if type(runner.analyzer) is TypeAnalyzer else runner.schedule.position
+            oldest = needed if needed < oldest else oldest
+        return oldest
 
     def _take_waiting(self) -> list[Finding]:
         taken, self._waiting = self._waiting, []

@@ -27,19 +27,21 @@ class HopSchedule(Stateful):
         self._hop = hop
         self.move_to(start)
 
-    @property
-    def due(self) -> float:
-        return self._count * self._hop
-
     def move_to(self, offset: float) -> None:
         self.position = offset
         self._count = max(1, math.floor(offset / self._hop + _ROUNDING) + 1)
+        self.due = self._count * self._hop
 
     def step(self) -> tuple[float, float]:
         span = self.position, self.due
         self.position = self.due
         self._count += 1
+        self.due = self._count * self._hop
         return span
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self.due = self._count * self._hop
 
 
 class SourceFeeder(Analyzer):
@@ -92,6 +94,14 @@ class AnalyzerRunner(Stateful):
         analyzer = self.analyzer
         start, end = self.schedule.step()
         judged = qualities if self.column is None else [qualities[self.column]]
+        if self._resting or self.column is None or not judged[0].is_good_after(min(start, end - analyzer.window)):
+            return self._run_warily(buffer, judged, start, end)
+        if len(samples := buffer.values(start, end, self.column)):
+            analyzer.push(samples)
+        return analyzer.decide() if buffer.spans(self._since, end, analyzer.window) else []
+
+    def _run_warily(self, buffer: SampleBuffer, judged: Sequence[Quality], start: float, end: float) -> list[Decision]:
+        analyzer = self.analyzer
         # Where there is no signal the analyser rests, and starts afresh after it: no filter sees the step.
         dead = [until for quality in judged if (until := quality.dead_until(start, end)) is not None]
         if dead:
@@ -124,6 +134,8 @@ def _without_lead_in(samples: Floats) -> Floats:
     """Level the end of a missing or flat stretch with the signal that follows. Empty if none follows."""
     if len(samples) < 2:
         return samples[:0] if np.isnan(samples).any() else samples
+    if samples.ndim == 1 and abs(samples[1] - samples[0]) > 0:
+        return samples
     levelled = samples.reshape(len(samples), -1).copy()
     for series in levelled.T:
         moving = np.flatnonzero(np.isfinite(series) & (series != series[0]))

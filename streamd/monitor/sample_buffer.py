@@ -30,7 +30,7 @@ class SampleBuffer(Stateful):
         self.start = self.end = offset
         self._first = round(offset * self._rate) if self._rate else 0
         self._values = np.empty((0, len(self._last_values)))
-        self._absent = np.empty(self._values.shape, dtype=np.bool_)
+        self._absent = np.empty(self._values.shape, dtype=np.bool_)  # It ends early where no more is missing.
         self._ends = np.empty(0)
         self._pending: list[Samples] = []
 
@@ -53,7 +53,7 @@ class SampleBuffer(Stateful):
     def absent(self, start: float, end: float, column: int) -> int:
         """How many of a channel's samples were missing."""
         rows = self._rows(start, end)
-        return int(np.count_nonzero(self._absent[rows, column]))
+        return int(np.count_nonzero(self._absent[rows, column])) if len(self._absent) else 0
 
     def forget_before(self, offset: float) -> None:
         if offset <= self.start:
@@ -61,8 +61,8 @@ class SampleBuffer(Stateful):
         count = self._rows(offset, offset).start
         # Copies, or a view would keep a whole backlog alive.
         self._values = self._values[count:].copy()
-        self._absent = self._absent[count:].copy()
-        self._ends = self._ends[count:].copy()
+        if len(self._absent) or len(self._ends):
+            self._absent, self._ends = self._absent[count:].copy(), self._ends[count:].copy()
         self._first += count
         self.start = offset
 
@@ -74,7 +74,7 @@ class SampleBuffer(Stateful):
         row = self._last_values.shape
         super().restore(state)
         # The kernel checks no bounds.
-        if (self._last_values.shape, self._values.shape[1:], self._absent.shape) != (row, row, self._values.shape):
+        if (self._last_values.shape, self._values.shape[1:], self._absent.shape[1:]) != (row, row, row):
             raise ValueError("its samples are of another width")
 
     def _rows(self, start: float, end: float) -> slice:
@@ -82,27 +82,39 @@ class SampleBuffer(Stateful):
             self._gather()
         if self._rate:
             first, last = round(start * self._rate) - self._first, round(end * self._rate) - self._first
-            return slice(max(0, first), max(0, last))
+            return slice(first if first > 0 else 0, last if last > 0 else 0)
         return slice(*np.searchsorted(self._ends, (start, end), side="right").tolist())
 
     def _gather(self) -> None:
         if not self._pending:
             return
+        known = len(self._values)
         self._values = np.concatenate([self._values, *[samples.values for samples in self._pending]])
-        known, self._absent = self._absent, np.empty(self._values.shape, np.bool_)
-        _hold_missing(self._values, self._absent, known, self._last_values)
+        fresh = self._values[known:]
+        if not _is_whole(fresh, self._last_values):
+            earlier, self._absent = self._absent[:known], np.zeros(self._values.shape, np.bool_)
+            self._absent[: len(earlier)] = earlier
+            _hold_missing(fresh, self._absent[known:], self._last_values)
         if not self._rate:
             self._ends = np.concatenate([self._ends, *(s.ends for s in self._pending if s.ends is not None)])
         self._pending.clear()
 
 
 @kernel
-def _hold_missing(values: Floats, absent: NDArray[np.bool_], known: NDArray[np.bool_], last: Floats) -> None:
-    """Mark and fill the missing values, in the rows that come after those whose marks are `known`."""
+def _is_whole(values: Floats, last: Floats) -> bool:
+    """Whether no value is missing. If so, the last row is noted in `last`."""
+    flat, whole = values.ravel(), True
+    for k in range(len(flat)):
+        whole &= abs(flat[k]) < _LARGEST
+    for column in range(len(last) if whole and len(values) else 0):
+        last[column] = values[-1, column]
+    return whole
+
+
+@kernel
+def _hold_missing(values: Floats, absent: NDArray[np.bool_], last: Floats) -> None:
+    """Mark the missing values, and fill each with the one before it."""
     for row in range(len(values)):
         for column in range(values.shape[1]):
-            if row < len(known):
-                absent[row, column] = known[row, column]
-            else:
-                absent[row, column] = missing = not abs(values[row, column]) < _LARGEST
-                values[row, column] = last[column] = last[column] if missing else values[row, column]
+            absent[row, column] = missing = not abs(values[row, column]) < _LARGEST
+            values[row, column] = last[column] = last[column] if missing else values[row, column]

@@ -63,7 +63,8 @@ class StreamProcessor(Stateful):
 
     def push(self, chunk: Chunk, now: float | None, seen: float | None) -> Iterable[Event | EpochEnd]:
         """`now` is the arrival time where the caller knows it, and `seen` the best guess of it."""
-        change = self._layout_change(chunk)
+        is_same = chunk.stream is self.stream and chunk.samples.shape[1] == len(self.pipeline.names)
+        change = None if is_same else self._layout_change(chunk)
         if change or self.status != "online" or not (steps := self.timeline.append(chunk, now)):
             return self._push_unusual(chunk, now, seen, change)
         self._note_arrival(chunk, seen)
@@ -76,7 +77,7 @@ class StreamProcessor(Stateful):
         """Whether a tick would find nothing to do."""
         if self.status != "online" or self.last_seen is None or self.timeline.is_waiting:
             return False
-        return self.silence(now) < self._selector.settings.stalled_after
+        return now - self.last_seen - self._cadence < self._selector.settings.stalled_after
 
     def tick(self, now: float) -> Iterator[Event | EpochEnd]:
         yield from self._handle(self.timeline.tick(now))
@@ -169,8 +170,6 @@ class StreamProcessor(Stateful):
         old, new, width = self.stream, chunk.stream, chunk.samples.shape[1]
         if width != len(self.pipeline.names):
             return f"it went from {len(self.pipeline.names)} to {width} channels"
-        if new is old:
-            return None
         if new.rate != old.rate:
             return f"its rate went from {old.rate or 0:g} to {new.rate or 0:g} Hz"
         # Senders often describe their channels in the first message only.
@@ -181,9 +180,11 @@ class StreamProcessor(Stateful):
     def _handle(self, steps: Iterable[Step]) -> Iterator[Event | EpochEnd]:
         for step in steps:
             if isinstance(step, Samples):
-                yield from self._set_status("online", offset=self.pipeline.offset)
+                if self.status != "online":
+                    yield from self._set_status("online", offset=self.pipeline.offset)
                 for found in self.pipeline.extend(step, self.timeline.offset):
-                    yield from self._publish(found) if isinstance(found, Finding) else (found,)
+                    if item := self._publish(found) if isinstance(found, Finding) else found:
+                        yield item
             elif isinstance(step, Start):
                 yield from self._start(step.reason or self._change)
             elif isinstance(step, Gap):
@@ -216,14 +217,14 @@ class StreamProcessor(Stateful):
             if (stated := self.pipeline.type_of(column)) in _STATED_TYPES:
                 yield self._record("signal_type", Decision(stated, 1.0), 0.0, name)
 
-    def _publish(self, found: Finding) -> Iterator[Event]:
+    def _publish(self, found: Finding) -> Event | None:
         channel = None if found.column is None else self.pipeline.names[found.column]
         if found.kind == "signal_type" and self._too_soon_for_unknown(found, channel):
-            return
+            return None
         event = self._record(found.kind, found.decision, found.offset, channel, found.model_id, found.lifetime)
         if found.kind in FUSED_KINDS and found.model_id:
             self.votes.cast(event, self.pipeline.type_of(found.column or 0))
-        yield event
+        return event
 
     def _too_soon_for_unknown(self, found: Finding, channel: str | None) -> bool:
         last = self.emitter.last(found.kind, channel)

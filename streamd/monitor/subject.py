@@ -32,8 +32,8 @@ class Subject:
         for item in output:
             if isinstance(item, Event):
                 events.append(item)
-                if item.kind in self._episode_kinds:
-                    events += self._announce(self._episodes.hear(item), item.offset, processor)
+                if item.kind in self._episode_kinds and (episodes := list(self._episodes.hear(item))):
+                    events += self._announce(episodes, item.offset, processor)
             else:
                 events += self._end_epoch(processor, item.offset)
         return events
@@ -44,7 +44,10 @@ class Subject:
         return events + self._end_episodes(processor, "finished", processor.timeline.offset)
 
     def is_quiet(self, now: float) -> bool:
-        return all(processor.is_quiet(now) for processor in self.processors.values())
+        for processor in self.processors.values():  # noqa: SIM110 (a generator would treble the cost of a tick)
+            if not processor.is_quiet(now):
+                return False
+        return True
 
     def tick(self, now: float, forget_after: float, waiting: Container[tuple[str, str]]) -> list[Event]:
         events = []

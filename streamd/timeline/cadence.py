@@ -57,11 +57,12 @@ class Cadence(Stateful):
             self._began = arrival
             due = signal if signal <= _LONGEST_FIRST_MESSAGE else _AFTER_A_BACKLOG
         else:
-            waited = max(0.0, arrival - previous)
+            waited = arrival - previous if arrival > previous else 0.0
             if self._began is None or not 0 <= arrival - self._began < _BATCH:
                 self._began, self._pause, self._signal = arrival, waited, 0.0
                 self._pauses.note(waited)
-            self._pause = max(self._pause, waited)
+            if waited > self._pause:
+                self._pause = waited
             self._signal += signal
             due = _SLACK * max(min(self._signal, _SLACK * self._pause), self._pauses.repeated)
-        return max(due, self._pauses.longest_expected if heart_rate else 0.0)
+        return max(due, self._pauses.longest_expected) if heart_rate else due

@@ -169,15 +169,17 @@ class Clock(Stateful):
 
     def _follow_arrival(self, offset: float, arrival: float) -> None:
         late = arrival - (self.zero + offset)
-        waited = 0.0 if self._arrival is None else max(0.0, arrival - self._arrival)
+        waited = arrival - self._arrival if self._arrival is not None and arrival > self._arrival else 0.0
         if waited > _SHORTEST_SILENCE + offset - self._last[1]:
             self._baseline = None
         if late > _JITTER:
             shift = late
             self._credit += late
         else:
-            shift = min(max(late, -self._credit - _DRIFT * waited), _DRIFT * waited)
-            self._credit = max(0.0, self._credit + min(shift, 0.0))
+            least, most = -self._credit - _DRIFT * waited, _DRIFT * waited
+            shift = least if late < least else most if late > most else late
+            if self._credit and shift < 0:
+                self._credit = max(0.0, self._credit + shift)
         self.zero += shift
 
     def _back_dated(self, time: float, offset: float) -> bool:

@@ -190,4 +190,4 @@ class ReorderBuffer(Stateful):
 
 def _fingerprint(samples: Floats, place: float) -> int:
     """Of the first samples only, so that a chunk sent again with more appended is still known."""
-    return zlib.crc32(samples[:16].data, hash(place) & 0xFFFFFFFF)
+    return zlib.crc32(samples[:16].tobytes(), hash(place) & 0xFFFFFFFF)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamd.features.heart.statistics import TINY, dot, median, short_median
+from streamd.features.heart.statistics import TINY, short_median
 from streamd.methods.beats import RATE
-from streamd.methods.kernels import Floats, kernel
+from streamd.methods.kernels import Floats, dot, kernel, vector_kernel
+from streamd.methods.sorting import column_medians
 
 # Places within a beat, in samples at RATE.
 CENTRE, LENGTH = 32, 76
@@ -42,46 +43,43 @@ class AlignedBeats(NamedTuple):
     calm: Mask
 
 
+@kernel
 def align_beats(signal: Floats, places: Floats) -> AlignedBeats:
     """Takes two or more beats, at fractional places in `signal`."""
-    shapes, alike, calm = np.empty((len(places), LENGTH)), np.empty(len(places), bool), np.empty(len(places), bool)
-    intervals, (likeness, size, unrest) = (places[1:] - places[:-1]) / RATE, np.empty((3, len(places)))
-    _compare(signal, places, intervals, shapes, likeness, size, unrest, alike)
-    typical = median(shapes[alike])
+    count = len(places)
+    shapes, units = np.empty((count, LENGTH)), np.empty((count, QRS_STOP - QRS_START))
+    intervals, likeness, size, unrest = np.empty(count - 1), np.empty(count), np.empty(count), np.empty(count)
+    alike, calm = np.empty(count, np.bool_), np.empty(count, np.bool_)
+    for beat in range(count - 1):
+        intervals[beat] = (places[beat + 1] - places[beat]) / RATE
+    _cut(signal, places, shapes)
+    _measure(shapes, units, size, unrest)
+    commonest, best = _commonest(units, intervals), -np.inf
+    for beat in range(count):
+        likeness[beat] = dot(units[beat], commonest) / (math.sqrt(dot(commonest, commonest)) + TINY)
+        best = max(best, likeness[beat])
+    family, members = np.zeros((count, LENGTH)), 0
+    for beat in range(count):
+        alike[beat] = likeness[beat] >= min(_ALIKE, best)
+        for k in range(LENGTH):
+            family[members, k] = shapes[beat, k]
+        members += alike[beat]
+    typical = column_medians(family[: max(members, 1)])
     usual, height = _scale(intervals, shapes, typical, size, unrest, alike, calm)
     return AlignedBeats(intervals, usual, shapes, typical, height, likeness, size, alike, unrest, calm)
 
 
-@kernel
-def _compare(
-    signal: Floats,
-    places: Floats,
-    intervals: Floats,
-    shapes: Floats,
-    likeness: Floats,
-    sizes: Floats,
-    unrest: Floats,
-    alike: Mask,
-) -> None:
-    units = np.empty((len(places), QRS_STOP - QRS_START))
-    _cut(signal, places, shapes)
-    _measure(shapes, units, sizes, unrest)
-    commonest, best = _commonest(units, intervals), -np.inf
-    for beat in range(len(units)):
-        likeness[beat] = dot(units[beat], commonest) / (math.sqrt(dot(commonest, commonest)) + TINY)
-        best = max(best, likeness[beat])
-    for beat in range(len(units)):
-        alike[beat] = likeness[beat] >= min(_ALIKE, best)
-
-
-@kernel
+@vector_kernel
 def _commonest(units: Floats, intervals: Floats) -> Floats:
     """The sum of the largest family of complexes. Ectopic beats come early, so each counts by the wait for it."""
-    family, largest, total = np.empty(len(units)), -1.0, np.zeros(units.shape[1])
+    family, largest, total = np.empty(len(units)), -1.0, np.zeros(QRS_STOP - QRS_START)
     for candidate in range(0, len(units), len(units) // _MOST_CANDIDATES + 1):
         size = 0.0
         for beat in range(len(units)):
-            family[beat] = max(dot(units[candidate], units[beat]) - 0.8, 0.0) * min(intervals[max(beat - 1, 0)], 1.5)
+            likeness = 0.0
+            for k in range(QRS_STOP - QRS_START):
+                likeness += units[candidate, k] * units[beat, k]
+            family[beat] = max(likeness - 0.8, 0.0) * min(intervals[max(beat - 1, 0)], 1.5)
             size += family[beat]
         if size > largest:
             largest = size
@@ -118,22 +116,22 @@ def _scale(
 @kernel
 def _cut(signal: Floats, places: Floats, shapes: Floats) -> None:
     """Cubic interpolation, because a QRS complex is only a few samples wide. The signal's ends are held."""
-    last = len(signal) - 1
+    near = np.empty(LENGTH + 3)
     for beat in range(len(places)):
         whole = math.floor(places[beat])
         t = places[beat] - whole
         outer, inner = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
-        a = b = c = d = 0.0
-        for k in range(-3, LENGTH):
-            a, b, c, d = b, c, d, signal[min(max(whole - CENTRE + k + 2, 0), last)]
-            if k >= 0:
-                shapes[beat, k] = outer * ((2 - t) * a + (t + 1) * d) + inner * ((t - 1) * b - t * c)
+        for k in range(LENGTH + 3):
+            near[k] = signal[np.uint64(min(max(whole - CENTRE + k - 1, 0), len(signal) - 1))]
+        for k in range(LENGTH):
+            a, b, c, d = near[k], near[k + 1], near[k + 2], near[k + 3]
+            shapes[beat, k] = outer * ((2 - t) * a + (t + 1) * d) + inner * ((t - 1) * b - t * c)
 
 
-@kernel
+@vector_kernel
 def _measure(shapes: Floats, units: Floats, sizes: Floats, unrest: Floats) -> None:
     """Each QRS complex without its mean and at unit length, that length, and the mean bend of its surroundings."""
-    width = units.shape[1]
+    width = QRS_STOP - QRS_START
     for beat in range(len(shapes)):
         mean = squares = bends = 0.0
         for k in range(width):

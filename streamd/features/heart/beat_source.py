@@ -10,7 +10,7 @@ from streamd.features.heart.beat_trust import AMPLITUDE, COLUMNS, INTERVAL, LIKE
 from streamd.methods import pulses
 from streamd.methods.beats import MAINS_ALIAS, RATE, QrsDetector
 from streamd.methods.filters import Filter, high_pass, low_pass
-from streamd.methods.kernels import Floats
+from streamd.methods.kernels import Floats, kernel
 from streamd.methods.resample import Resampler
 from streamd.state import State, Stateful
 
@@ -91,11 +91,11 @@ class BeatSource(Stateful):
             if self._with_pending is None:
                 self._with_pending = np.concatenate((table, self._waveform.pending()), axis=1)
             table = self._with_pending
-        return Beats(*table[:, table[TIME].searchsorted(self.clock - seconds, "right") :])
+        return _beats(table[:, table[TIME].searchsorted(self.clock - seconds, "right") :])
 
     def since(self, count: int) -> Beats:
         """The beats that have settled since `self.count` was `count`, as far as they are still kept."""
-        return Beats(*self._table[:, max(0, self._table.shape[1] - (self.count - count)) :])
+        return _beats(self._table[:, max(0, self._table.shape[1] - (self.count - count)) :])
 
     def restore(self, state: State) -> None:
         super().restore(state)
@@ -111,9 +111,9 @@ class BeatSource(Stateful):
         """How many samples `signal` has been given so far."""
         return 0 if self._waveform is None else self._waveform.samples
 
-    def places(self, times: Floats) -> Floats:
-        """Where beats at these times lie in `signal`, as fractional indices."""
-        return times[:0] if self._waveform is None else self._waveform.places(times)
+    def places(self, times: Floats, start: int = 0) -> Floats:
+        """Where beats at these times lie in `signal[start:]`, as fractional indices."""
+        return times[:0] if self._waveform is None else self._waveform.places(times, start)
 
 
 def shared_beats(context: ChannelContext) -> BeatSource:
@@ -132,6 +132,10 @@ def beats_of(samples: Floats, signal_type: str, rate: float | None) -> Beats:
         parts.append(np.array(source.since(count)))
     parts.append(np.array(source.recent(pending=True))[:, len(source.recent().times) :])
     return Beats(*np.concatenate(parts, axis=1))
+
+
+def _beats(table: Floats) -> Beats:
+    return Beats(table[TIME], table[INTERVAL], table[TRUST], table[AMPLITUDE], table[LIKENESS])
 
 
 def _sent_beats(intervals: Floats, clock: float) -> Floats:
@@ -186,14 +190,27 @@ class _Waveform(Stateful):
     def pending(self) -> Floats:
         return self._table(self._detector.pending(), settled=False)
 
-    def places(self, times: Floats) -> Floats:
-        dropped = self.samples - self._first - len(self.signal)
-        return (times - (self._start - self._resampler.delay)) * self._true_rate + (self._filter_delay - dropped)
+    def places(self, times: Floats, start: int = 0) -> Floats:
+        places, dropped = np.empty(len(times)), self.samples - self._first - len(self.signal) + start
+        _locate(times, self._start - self._resampler.delay, self._true_rate, self._filter_delay - dropped, places)
+        return places
 
     def _table(self, found: Floats, settled: bool) -> Floats:
         table = np.empty((COLUMNS, len(found)))
         if len(found):
-            table[TIME] = times = found * (RATE / self._true_rate) + (self._start - self._resampler.delay)
-            table[INTERVAL, 0], table[INTERVAL, 1:] = times[0] - self._last_beat, times[1:] - times[:-1]
-            self._judge.fill(table, self.signal, self.places(times), settled)
+            _time(found, RATE / self._true_rate, self._start - self._resampler.delay, self._last_beat, table)
+            self._judge.fill(table, self.signal, self.places(table[TIME]), settled)
         return table
+
+
+@kernel
+def _time(found: Floats, stretch: float, zero: float, last_beat: float, table: Floats) -> None:
+    for beat in range(len(found)):
+        table[TIME, beat] = time = found[beat] * stretch + zero
+        table[INTERVAL, beat], last_beat = time - last_beat, time
+
+
+@kernel
+def _locate(times: Floats, zero: float, rate: float, first_place: int, places: Floats) -> None:
+    for beat in range(len(times)):
+        places[beat] = (times[beat] - zero) * rate + first_place

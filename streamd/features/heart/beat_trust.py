@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamd.methods.beats import ramp
-from streamd.methods.kernels import Floats, kernel, vector_kernel
+from streamd.methods.kernels import Floats, finite_kernel, kernel, vector_kernel
 from streamd.state import Stateful
 
 TIME, INTERVAL, TRUST, AMPLITUDE, LIKENESS, COLUMNS = range(6)
@@ -114,7 +114,7 @@ def _compare(shape: Floats, earlier: Floats, correlations: Floats) -> tuple[floa
     return second if len(earlier) > 2 else best, correlations[len(earlier) // 2]
 
 
-@vector_kernel
+@finite_kernel
 def _qrs_trust(around: Floats, shape: Floats, amplitude: float, match: float, recent_match: float) -> float:
     """A QRS complex is like others, far steeper than its surroundings, and the largest thing in them.
 

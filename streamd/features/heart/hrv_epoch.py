@@ -5,15 +5,16 @@ Intervals are taken as logarithms, so that every measure of variation is relativ
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamd.features.heart import hrv_spectrum
-from streamd.features.heart.statistics import correlation, median
+from streamd.features.heart.hrv_spectrum import Complexes
+from streamd.features.heart.statistics import correlation, long_median, write
 from streamd.methods.dvv import curve
-from streamd.methods.kernels import Floats, kernel
+from streamd.methods.kernels import Floats, kernel, sorted_median
 
 DVV_COUNT = 3
 # RSA is respiratory sinus arrhythmia, the breath's imprint on the intervals.
@@ -45,7 +46,7 @@ _EARLY, _LATE = 0.83, 1.3
 # Variation below this is the rounding of the device's clock.
 _RESOLUTION = 0.002
 _DVV_BEATS = 120
-_GRID = np.arange(1 - hrv_spectrum.SPAN * hrv_spectrum.RATE, 1) / hrv_spectrum.RATE
+_POINTS, _SMOOTHED = hrv_spectrum.SPAN * hrv_spectrum.RATE, 8 * hrv_spectrum.RATE
 
 
 class EpochFeatures(NamedTuple):
@@ -67,98 +68,136 @@ class _Moments(NamedTuple):
 
 def describe(intervals: Floats, fresh: int) -> EpochFeatures | None:
     """The last `fresh` intervals came in this epoch. None where they hold too little sinus rhythm."""
+    logs, series = np.empty(len(intervals)), np.empty(_POINTS)
+    sound, in_epoch, points = _select(intervals, fresh, logs, series)
+    if not sound:
+        return None
+    logs, series, levels, patterns = logs[:sound], series[:points], np.empty(LEVEL_COUNT), np.empty(PATTERN_COUNT)
+    breath = hrv_spectrum.analyse(series, patterns[-DVV_COUNT - len(hrv_spectrum.SPECTRAL_NAMES) :])
+    _describe_sound(logs[-in_epoch:], series, breath, levels, patterns)
+    patterns[-DVV_COUNT:] = curve(logs[-_DVV_BEATS:], 3, 2.0, 5)[1:-1] if sound > _DVV_BEATS // 2 else np.nan
+    return EpochFeatures(levels, patterns, series)
+
+
+@kernel
+def _select(intervals: Floats, fresh: int, logs: Floats, series: Floats) -> tuple[int, int, int]:
+    """Writes the logarithms of the sound intervals, and their series. Gives how many there are, how many of them lie
+    in the epoch, and the points of the series; or zeros.
+    """
     if fresh < _LEAST_BEATS:
-        return None
-    times = intervals.cumsum()
-    times -= times[-1]
-    logs = _log_without_ectopy(intervals)
-    sound = _believable(logs) & (times > -hrv_spectrum.SPAN)
-    first = max(len(times) - fresh, int(times.searchsorted(-_EPOCH, "right")))
-    latest, kept = logs[first:], sound[first:]
-    epoch = latest[kept]
-    if len(epoch) < max(_LEAST_BEATS, _LEAST_SHARE * len(latest)) or intervals[first:] @ kept < _LEAST_SECONDS:
-        return None
-    steps = np.abs(latest[1:] - latest[:-1])
-    # Steps of zero do not count: mending makes them, out of fibrillation too.
-    if 2 * np.count_nonzero(steps > _ERRATIC) > np.count_nonzero(steps):
-        return None
-    return _describe_sound(times[sound], logs[sound], epoch)
+        return 0, 0, 0
+    every, times, elapsed = _log_without_ectopy(intervals), np.empty(len(intervals)), 0.0
+    for i in range(len(intervals)):
+        times[i] = elapsed = elapsed + intervals[i]
+    sound = latest = in_epoch = steps = erratic = 0
+    seconds = 0.0
+    for i in range(len(intervals)):
+        time = times[i] - elapsed
+        is_latest = i >= len(intervals) - fresh and time > -_EPOCH
+        if is_latest and latest:
+            # Steps of zero do not count: mending makes them, out of fibrillation too.
+            steps, erratic = steps + (every[i] != every[i - 1]), erratic + (abs(every[i] - every[i - 1]) > _ERRATIC)
+        latest += is_latest
+        if time > -hrv_spectrum.SPAN and _is_believable(every, i):
+            logs[sound], times[sound], sound = every[i], time, sound + 1
+            in_epoch, seconds = in_epoch + is_latest, seconds + is_latest * intervals[i]
+    if in_epoch < max(_LEAST_BEATS, _LEAST_SHARE * latest) or seconds < _LEAST_SECONDS or 2 * erratic > steps:
+        return 0, 0, 0
+    return sound, in_epoch, _interpolate(times[:sound], logs, series)
 
 
+@kernel
 def _log_without_ectopy(intervals: Floats) -> Floats:
     """An ectopic beat comes early and the next one late, which leaves their mean close to the sinus interval."""
-    mended = np.maximum(intervals, _RESOLUTION)
-    for early in 1 + ((mended[1:-1] < _EARLY * mended[:-2]) & (mended[2:] > _LATE * mended[1:-1])).nonzero()[0]:
-        mended[early] = mended[early + 1] = (mended[early] + mended[early + 1]) / 2
-    return np.log(mended)
-
-
-def _believable(logs: Floats) -> NDArray[np.bool_]:
-    sound = np.empty(len(logs), bool)
-    _mark_believable(logs, sound)
-    return sound
+    given = np.empty(len(intervals))
+    for i in range(len(given)):
+        given[i] = _RESOLUTION if intervals[i] < _RESOLUTION else intervals[i]
+    mended = given.copy()
+    for i in range(len(given)):
+        if 0 < i < len(given) - 1 and given[i] < _EARLY * given[i - 1] and given[i + 1] > _LATE * given[i]:
+            mended[i] = mended[i + 1] = (mended[i] + mended[i + 1]) / 2
+        mended[i] = math.log(mended[i])
+    return mended
 
 
 @kernel
-def _mark_believable(logs: Floats, sound: NDArray[np.bool_]) -> None:
+def _is_believable(logs: Floats, i: int) -> bool:
     """A missed or false beat gives an interval far from the median of the five around it."""
-    for i in range(len(logs)):
-        first = min(max(i - 2, 0), len(logs) - 5)
-        longer = shorter = 0
-        for other in range(first, first + 5):
-            longer += logs[other] >= logs[i] + 0.2
-            shorter += logs[other] <= logs[i] - 0.2
-        sound[i] = longer < 3 and shorter < 3 and math.log(_SHORTEST) < logs[i] < math.log(_LONGEST)
+    first, longer, shorter = min(max(i - 2, 0), len(logs) - 5), 0, 0
+    for other in range(first, first + 5):
+        longer += logs[other] >= logs[i] + 0.2
+        shorter += logs[other] <= logs[i] - 0.2
+    return bool(longer < 3 and shorter < 3 and math.log(_SHORTEST) < logs[i] < math.log(_LONGEST))
 
 
-def _describe_sound(times: Floats, logs: Floats, epoch: Floats) -> EpochFeatures:
-    series = np.interp(_GRID[_GRID.searchsorted(times[0] - 0.4) :], times, logs)
-    breath, spectral = hrv_spectrum.analyse(series)
-    depth = np.abs(breath) + 1e-5
-    pace, *regularity = hrv_spectrum.regularity(breath[_last(_EPOCH)], depth[_last(_EPOCH)], series)
-    sums = series.cumsum()
-    smooth = (sums[16:] - sums[:-16]) / 16
-    steps, ordered = epoch[1:] - epoch[:-1], np.sort(epoch)
-    now, minute, whole, stepping = map(_moments, (epoch, smooth[_last(60)], smooth, steps))
+@kernel
+def _interpolate(times: Floats, logs: Floats, series: Floats) -> int:
+    """Onto the grid, from just before the first beat up to time zero. Gives the number of points."""
+    points = beat = 0
+    for step in range(1 - _POINTS, 1):
+        time = step / hrv_spectrum.RATE
+        while beat < len(times) - 1 and times[beat + 1] <= time:
+            beat += 1
+        series[points] = logs[beat]
+        if beat < len(times) - 1 and time > times[beat]:
+            series[points] += (logs[beat + 1] - logs[beat]) / (times[beat + 1] - times[beat]) * (time - times[beat])
+        points += time >= times[0] - 0.4
+    return points
 
-    sizes = (now.deviation, _moments(np.abs(steps)).mean, median(depth[_last(_EPOCH)]))
-    log_sizes = [math.log(size + _RESOLUTION) for size in sizes]
-    tenth = len(epoch) // 10
-    levels = [now.mean, ordered[tenth], ordered[-1 - tenth], minute.most, pace, *log_sizes]
+
+@kernel
+def _describe_sound(epoch: Floats, series: Floats, breath: Complexes, levels: Floats, patterns: Floats) -> None:
+    depth, smooth, ordered = np.empty(len(breath)), np.empty(len(series) - _SMOOTHED), epoch.copy()
+    for i in range(len(depth)):
+        depth[i] = math.sqrt(breath[i].real ** 2 + breath[i].imag ** 2) + 1e-5
+    for i in range(len(smooth)):
+        smooth[i] = 0.0
+        for k in range(1, _SMOOTHED + 1):
+            smooth[i] += series[i + k] / _SMOOTHED
+    sorted_median(ordered)
+    steps, tenth, mean_step = _changes(epoch, 1), len(epoch) // 10, 0.0
+    for step in steps:
+        mean_step += abs(step) / len(steps)
+    now, minute, whole = _moments(epoch), _moments(_last(smooth, 60)), _moments(smooth)
+    pace, regular_now = hrv_spectrum.regularity(_last(breath, _EPOCH), _last(depth, _EPOCH), series)
+    sizes = write(levels, (now.mean, ordered[tenth], ordered[-1 - tenth], minute.most, pace))
+    for k, size in enumerate((now.deviation, mean_step, long_median(_last(depth, _EPOCH)))):
+        sizes[k] = math.log(size + _RESOLUTION)
 
     # The young vary several times as much as the old, so sizes are stated against the wearer's own breath or sway.
-    breath_size = float(median(depth)) + _RESOLUTION
-    sway = _moments(series[_last(180)]).deviation + _RESOLUTION
-    landmarks = (minute.most, minute.least, whole.most, whole.least, smooth[-1])
-    patterns = [
-        log_sizes[0] - math.log(breath_size),
-        *((landmark - now.mean) / sway for landmark in landmarks),
-        correlation(epoch[1:], epoch[:-1]),
-        correlation(steps[1:], steps[:-1]),
-        stepping.skewness,
-        *_swings(series[_last(60)], breath_size),
-        *_swings(series[_last(180)], breath_size),
-        *regularity,
-        *hrv_spectrum.regularity(breath, depth, series)[1:],
-        *spectral,
-        *(curve(logs[-_DVV_BEATS:], 3, 2.0, 5)[1:-1] if len(logs) > _DVV_BEATS // 2 else [np.nan] * DVV_COUNT),
-    ]
-    return EpochFeatures(np.array(levels), np.array(patterns), series)
-
-
-def _swings(series: Floats, unit: float) -> list[float]:
-    """An arousal speeds the heart abruptly, and it slows again by degrees."""
-    level, change = _moments(series), _moments(series[6:] - series[:-6])
-    sizes = (level.deviation, -change.least, change.most)
-    return [level.skewness, change.skewness, *(math.log((max(size, 0.0) + _RESOLUTION) / unit) for size in sizes)]
-
-
-def _moments(values: Floats) -> _Moments:
-    return _Moments(*_measure(values))
+    breath_size, sway = long_median(depth) + _RESOLUTION, _moments(_last(series, 180)).deviation + _RESOLUTION
+    patterns[0] = sizes[0] - math.log(breath_size)
+    for k, landmark in enumerate((minute.most, minute.least, whole.most, whole.least, smooth[-1])):
+        patterns[1 + k] = (landmark - now.mean) / sway
+    patterns[6], patterns[7] = correlation(epoch[1:], epoch[:-1]), correlation(steps[1:], steps[:-1])
+    patterns[8] = _moments(steps).skewness
+    rest = write(write(patterns[9:], _swings(_last(series, 60), breath_size)), _swings(_last(series, 180), breath_size))
+    write(write(rest, regular_now), hrv_spectrum.regularity(breath, depth, series)[1])
 
 
 @kernel
-def _measure(values: Floats) -> tuple[float, float, float, float, float]:
+def _swings(series: Floats, unit: float) -> tuple[float, ...]:
+    """An arousal speeds the heart abruptly, and it slows again by degrees."""
+    level, change = _moments(series), _moments(_changes(series, 6))
+    return (
+        level.skewness,
+        change.skewness,
+        math.log((level.deviation + _RESOLUTION) / unit),
+        math.log((max(-change.least, 0.0) + _RESOLUTION) / unit),
+        math.log((max(change.most, 0.0) + _RESOLUTION) / unit),
+    )
+
+
+@kernel
+def _changes(values: Floats, lag: int) -> Floats:
+    changes = np.empty(len(values) - lag)
+    for i in range(len(changes)):
+        changes[i] = values[i + lag] - values[i]
+    return changes
+
+
+@kernel
+def _moments(values: Floats) -> _Moments:
     mean = squares = cubes = 0.0
     least = most = values[0]
     for value in values:
@@ -166,8 +205,9 @@ def _measure(values: Floats) -> tuple[float, float, float, float, float]:
     for value in values:
         square = (value - mean) * (value - mean) / len(values)
         squares, cubes = squares + square, cubes + square * (value - mean)
-    return mean, math.sqrt(squares), math.asinh(cubes / (squares + _RESOLUTION**2) ** 1.5), least, most
+    return _Moments(mean, math.sqrt(squares), math.asinh(cubes / (squares + _RESOLUTION**2) ** 1.5), least, most)
 
 
-def _last(seconds: int) -> slice:
-    return slice(-seconds * hrv_spectrum.RATE, None)
+@kernel
+def _last(values: NDArray[Any], seconds: int) -> NDArray[Any]:
+    return values[-seconds * hrv_spectrum.RATE :]

@@ -7,13 +7,15 @@ difference is a share of the interval. The constants were chosen on Long Term AF
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.features.heart.beat_source import LONGEST_INTERVAL, SHORTEST_INTERVAL, TRUSTED, Beats, shared_beats
 from streamd.features.heart.statistics import PROFILE_NAMES, profiles
-from streamd.methods.kernels import Floats, kernel, vector_kernel
+from streamd.methods.kernels import Floats, kernel, sorted_median
+from streamd.methods.lanes import greater, if_less, lesser, load, spread, store
 
 WINDOW, CONTEXT = 30.0, 90.0
 """The seconds that a decision is about, and those that it may look back on."""
@@ -41,6 +43,7 @@ _TOTALS = ("log_interval", "count", "autocorrelation_1", "autocorrelation_2", "a
            "step_autocorrelation", "step_skewness", "turning_points", "early_share", "sinus_share", "widest_gap",
            "pair_matches", "recurrence", "loose_recurrence")  # fmt: skip
 _TURNS, _EARLY_SHARE, _SINUS_SHARE, _GAP, _PAIR_MATCHES, _RECURRENCE, _LOOSE_RECURRENCE = range(7, 14)
+_MEASURE_COUNT, _TOTAL_COUNT = len(_MEASURES), len(_TOTALS)
 
 _SPANS = (f"{WINDOW:g}s", f"{CONTEXT:g}s")
 NAMES = (
@@ -51,6 +54,9 @@ NAMES = (
 _LEAST_INTERVALS = 6
 # Intervals are compared with this many on either side, so that the cost grows only in step with the rate.
 _REACH = 48
+_LANES = 4
+# Further than any two logarithms of intervals are apart.
+_FAR = 9.0
 _CLOSE, _LOOSELY_CLOSE, _EARLY = 0.025, 0.06, 0.12
 # Values are compressed beyond this size, so that a network sees small differences and large ones alike.
 _RESOLUTION = 0.02
@@ -81,15 +87,29 @@ class IntervalFeatures(Extractor):
 
 def describe(beats: Beats, now: float) -> Floats:
     """The features of the intervals between trusted beats. All NaN where they cover too little of the window."""
-    logs = np.empty(len(beats.times))
-    count, in_window, covered = _usable(beats.times, beats.intervals, beats.trust, now, logs)
+    features = np.empty(len(NAMES))
+    _describe(beats.times, beats.intervals, beats.trust, now, features)
+    return features
+
+
+@kernel
+def _describe(times: Floats, intervals: Floats, trust: Floats, now: float, out: Floats) -> None:
+    logs = np.empty(len(times))
+    count, in_window, covered = _usable(times, intervals, trust, now, logs)
+    out.fill(np.nan)
     if in_window < _LEAST_INTERVALS or covered < _LEAST_COVERAGE * WINDOW:
-        return np.full(len(NAMES), np.nan)
-    table, totals = np.full((2, len(_MEASURES), count), np.nan), np.empty((2, len(_TOTALS)))
-    for span, series in enumerate((logs[count - in_window : count], logs[:count])):
-        _measure(series, np.sort(series), table[span], totals[span])
-    quantiles = profiles(table.reshape(-1, count))[:, 1:6]
-    return np.arcsinh(np.concatenate((quantiles.ravel(), totals.ravel())) / _RESOLUTION)
+        return
+    totals, quantiles = out[-2 * _TOTAL_COUNT :], out[: -2 * _TOTAL_COUNT].reshape(2, _MEASURE_COUNT, -1)
+    for span in range(2):
+        series = logs[0 if span else count - in_window : count]
+        table = np.full((_MEASURE_COUNT, len(series)), np.nan)
+        _measure(series, table, totals[span * _TOTAL_COUNT : (span + 1) * _TOTAL_COUNT])
+        summary = profiles(table)
+        for measure in range(_MEASURE_COUNT):
+            for k in range(quantiles.shape[2]):
+                quantiles[span, measure, k] = summary[measure, 1 + k]
+    for k in range(len(out)):
+        out[k] = math.asinh(out[k] / _RESOLUTION)
 
 
 @kernel
@@ -107,10 +127,10 @@ def _usable(times: Floats, intervals: Floats, trust: Floats, now: float, logs: F
 
 
 @kernel
-def _measure(logs: Floats, ordered: Floats, table: Floats, totals: Floats) -> None:
-    count = len(logs)
-    totals[:] = 0.0
-    totals[0], totals[1] = ordered[count // 2], count
+def _measure(logs: Floats, table: Floats, totals: Floats) -> None:
+    count, ordered = len(logs), logs.copy()
+    totals.fill(0.0)
+    totals[0], totals[1] = sorted_median(ordered), count
     # Intervals that fall into families leave a gap between them. The extremes are left out, as they always do.
     first, last = count // 10, count - count // 10 - 1
     for k in range(first, last):
@@ -157,33 +177,46 @@ def _correlations(logs: Floats, totals: Floats) -> None:
     totals[5], totals[6] = products / squares, cubes / count / (squares / count) ** 1.5
 
 
-@vector_kernel
+@kernel
 def _recurrences(logs: Floats, table: Floats, totals: Floats) -> None:
+    """Compares each interval, with the two before it, to those within reach. LANES of them go side by side."""
     count = len(logs)
-    singles = pairs = loose_singles = loose_pairs = 0
-    for i in range(2, count):
-        pair = triple = lead_up = error = 9.0
-        matches, first, stop = 0, max(2, i - _REACH), min(count, i + _REACH + 1)
-        for j in range(first, stop):
-            if j == i:
-                continue
-            own, before, earlier = (
-                abs(logs[i] - logs[j]),
-                abs(logs[i - 1] - logs[j - 1]),
-                abs(logs[i - 2] - logs[j - 2]),
-            )
-            both = max(own, before)
-            pair, triple = min(pair, both), min(triple, max(both, earlier))
-            # The margin keeps rounding from choosing between matches that are equally close.
-            if max(before, earlier) < lead_up - 1e-9:
-                lead_up, error = max(before, earlier), own
-            matches += own < _CLOSE
-            pairs += both < _CLOSE
-            loose_singles += own < _LOOSELY_CLOSE
-            loose_pairs += both < _LOOSELY_CLOSE
-        singles += matches
-        table[_PAIR, i], table[_TRIPLE, i], table[_PREDICTION, i] = pair, triple, error
-        table[_MATCHES, i] = matches / (stop - first - 1)
-    totals[_PAIR_MATCHES] = pairs / count / min(count, 2 * _REACH)
-    totals[_RECURRENCE] = (pairs + 0.5) / (singles + 2)
-    totals[_LOOSE_RECURRENCE] = (loose_pairs + 0.5) / (loose_singles + 2)
+    width = count + 2 * _REACH + _LANES
+    lagged, found = np.full((3, width), 2 * _FAR), np.empty((7, _LANES))
+    for lag in range(3):
+        for i in range(2, count):
+            lagged[lag, _REACH + i] = logs[i - lag]
+    zero, one, margin = spread(0.0, _LANES), spread(1.0, _LANES), spread(1e-9, _LANES)
+    close, loosely_close = spread(_CLOSE, _LANES), spread(_LOOSELY_CLOSE, _LANES)
+    sums = np.zeros(4)
+    for first in range(2, count, _LANES):
+        pair = triple = lead_up = error = spread(_FAR, _LANES)
+        singles = pairs = loose_singles = loose_pairs = zero
+        for step in range(max(-_REACH, 3 - _LANES - first), min(_REACH + 1, count - first)):
+            if step:
+                own, before = _apart(lagged, _REACH + first, step), _apart(lagged, width + _REACH + first, step)
+                both, lead = greater(own, before), greater(before, _apart(lagged, 2 * width + _REACH + first, step))
+                pair, triple = lesser(pair, both), lesser(triple, greater(own, lead))
+                # The margin keeps rounding from choosing between matches that are equally close.
+                bar = lead_up - margin
+                lead_up, error = if_less(lead, bar, lead, lead_up), if_less(lead, bar, own, error)
+                singles, pairs = singles + if_less(own, close, one, zero), pairs + if_less(both, close, one, zero)
+                loose_singles = loose_singles + if_less(own, loosely_close, one, zero)
+                loose_pairs = loose_pairs + if_less(both, loosely_close, one, zero)
+        for row, lanes in enumerate((singles, pairs, loose_singles, loose_pairs, pair, triple, error)):
+            store(found, row * _LANES, lanes)
+        for i in range(first, min(first + _LANES, count)):
+            lane = i - first
+            table[_PAIR, i], table[_TRIPLE, i], table[_PREDICTION, i] = found[4, lane], found[5, lane], found[6, lane]
+            table[_MATCHES, i] = found[0, lane] / (min(count, i + _REACH + 1) - max(2, i - _REACH) - 1)
+            for row in range(len(sums)):
+                sums[row] += found[row, lane]
+    totals[_PAIR_MATCHES] = sums[1] / count / min(count, 2 * _REACH)
+    totals[_RECURRENCE] = (sums[1] + 0.5) / (sums[0] + 2)
+    totals[_LOOSE_RECURRENCE] = (sums[3] + 0.5) / (sums[2] + 2)
+
+
+@kernel
+def _apart(values: Floats, place: int, step: int) -> Any:
+    these, those = load(values, place, _LANES), load(values, place + step, _LANES)
+    return greater(these - those, those - these)

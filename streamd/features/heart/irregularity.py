@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from streamd.features.heart.aligned_beats import AlignedBeats, Mask
-from streamd.features.heart.statistics import PROFILE, correlation, profile_names, profiles
+from streamd.features.heart.statistics import PROFILE, correlation, profile_names, profiles, write
 from streamd.methods.kernels import Floats, kernel
 
 # What is measured at each interval. The first rows are its distances from those one, two and three before it.
@@ -33,15 +33,22 @@ NAMES = (
     *("ectopic_share", "artefact_share", "ectopic_oddness", "ectopic_prematurity", "ectopic_oddness_if_calm"),
     *("calm_oddness", "calm_odd_interval", "calm_odd_compensation"),
 )
+_SUMMARIES = len(NAMES) - 2 * _MEASURES * PROFILE
 
 
-def describe(beats: AlignedBeats) -> tuple[Floats, Floats]:
-    """Everything twice: over all intervals, and over those between two clean beats of the usual shape."""
-    table = np.full((2 * _MEASURES, len(beats.intervals)), np.nan)
-    found = np.zeros(len(NAMES) - len(table) * PROFILE)
+@kernel
+def describe(beats: AlignedBeats, out: Floats) -> Floats:
+    """Everything twice: over all intervals, and over those between two clean beats of the usual shape.
+
+    It writes the features at the start of `out`, and gives the rest of that.
+    """
+    table, found = np.full((2 * _MEASURES, len(beats.intervals)), np.nan), np.zeros(_SUMMARIES)
     _measure(beats.intervals, beats.usual, beats.alike, beats.calm, table, found)
-    _find_oddest(beats.intervals / beats.usual, beats.likeness, beats.size, beats.calm, found[-8:])
-    return profiles(np.arcsinh(table / _RESOLUTION)).ravel(), found
+    _find_oddest(beats.intervals, beats.usual, beats.likeness, beats.size, beats.calm, found[-8:])
+    for row in range(len(table)):
+        for i in range(table.shape[1]):
+            table[row, i] = math.asinh(table[row, i] / _RESOLUTION)
+    return write(write(out, profiles(table).ravel()), found)
 
 
 @kernel
@@ -80,7 +87,7 @@ def _compare(logs: Floats, measures: Floats) -> None:
         tried = matches = pair_matches = 0.0
         nearest = 1.0
         for step in range(1, min(_REACH + 1, count)):
-            other = (i + step) % count
+            other = i + step if i + step < count else i + step - count
             apart, before = abs(logs[i] - logs[other]), abs(logs[i - 1] - logs[other - 1])
             if not math.isnan(apart + before):
                 tried += 1.0
@@ -94,7 +101,7 @@ def _compare(logs: Floats, measures: Floats) -> None:
 
 
 @kernel
-def _find_oddest(intervals: Floats, likeness: Floats, size: Floats, calm: Mask, found: Floats) -> None:
+def _find_oddest(intervals: Floats, usual: float, likeness: Floats, size: Floats, calm: Mask, found: Floats) -> None:
     """The shares of ectopic and of splitting odd beats, the oddest ectopic one, and the oddest in calm signal.
 
     A ventricular beat has another shape, is early and is followed by a pause; an artefact splits an interval.
@@ -103,7 +110,7 @@ def _find_oddest(intervals: Floats, likeness: Floats, size: Floats, calm: Mask, 
     for beat in range(len(size)):
         oddness[beat] = 1.0 - likeness[beat] + 0.5 * size[beat] * size[beat]
     for beat in range(1, len(intervals)):
-        into, after = intervals[beat - 1], intervals[beat]
+        into, after = intervals[beat - 1] / usual, intervals[beat] / usual
         odd = math.sqrt(min(abs(oddness[beat]), 2.0))
         ectopic = into < 0.92 and into + after > 1.5 and after > 1.1 * into
         if odd > 0.4:

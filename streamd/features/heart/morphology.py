@@ -8,11 +8,13 @@ import math
 import numpy as np
 
 from streamd.features.heart.aligned_beats import CENTRE, QRS_START, QRS_STOP, AlignedBeats, Mask
-from streamd.features.heart.statistics import MIDDLE, PROFILE, TINY, dot, profile_names, profiles, short_median
-from streamd.methods.kernels import Floats, kernel
+from streamd.features.heart.statistics import MIDDLE, PROFILE, TINY, profile_names, profiles, write
+from streamd.methods.kernels import Floats, dot, kernel
+from streamd.methods.lanes import load, spread, store
+from streamd.methods.sorting import column_medians
 
 _P_START, _P_STOP, _T_START, _T_STOP = CENTRE - 28, CENTRE - 7, CENTRE + 12, CENTRE + 42
-P_WAVE = slice(_P_START, _P_STOP)
+P_WAVE, _P_LENGTH = slice(_P_START, _P_STOP), _P_STOP - _P_START
 _OUTLINE = CENTRE + np.array(
     [-30, -26, -23, -20, -17, -14, -11, -8, -6, -4, -2, 0, 2, 4, 6, 8, 11, 15, 20, 25, 30, 35, 40]
 )
@@ -20,7 +22,7 @@ _OUTLINE = CENTRE + np.array(
 # What is measured at each beat.
 _UNLIKE, _UNREST, _SIZE, _T_SCATTER, _P_SCATTER, _P_AGREEMENT, _P_NEIGHBOUR, _MEASURES = range(8)
 # For each measure, the size below which differences mean little.
-_RESOLUTIONS = np.array([0.002, 0.002, 0.05, 0.02, 0.01, 2.0, 2.0])[:, None]
+_RESOLUTIONS = np.array([0.002, 0.002, 0.05, 0.02, 0.01, 2.0, 2.0])
 
 NAMES = (
     *profile_names("qrs_unlikeness", "unrest", "qrs_size", "t_scatter", "p_scatter", "p_agreement", "p_neighbour"),
@@ -40,18 +42,29 @@ def _smoothed_without_trend(length: int) -> Floats:
     return np.asarray(weights / weights.sum(axis=0) @ (np.eye(length) - lines @ np.linalg.pinv(lines)))
 
 
-P_FILTER = _smoothed_without_trend(P_WAVE.stop - P_WAVE.start)
+P_FILTER = _smoothed_without_trend(_P_LENGTH)
+_P_LANES = 24
+_PADDED_P_FILTER = np.pad(P_FILTER, ((0, 0), (0, _P_LANES - _P_LENGTH)))
 
 
-def describe(beats: AlignedBeats) -> tuple[Floats, Floats, Floats]:
+@kernel
+def describe(beats: AlignedBeats, out: Floats) -> Floats:
+    """Write the features at the start of `out`, and give the rest of that."""
     table, found = np.full((_MEASURES, len(beats.shapes)), np.nan), np.empty(_SUMMARIES)
-    table[_UNLIKE], table[_UNREST], table[_SIZE] = 1.0 - beats.likeness, beats.unrest, beats.size
-    p_wave = _p_waves(beats.shapes, beats.alike, beats.intervals, beats.usual, P_FILTER, table)
+    p_wave = _p_waves(beats.shapes, beats.alike, beats.intervals, beats.usual, table)
     found[6] = _t_waves(beats.shapes, beats.alike, beats.typical, table)
-    summary = profiles(np.arcsinh(table / _RESOLUTIONS))
-    _typical_p_wave(p_wave, _RESOLUTIONS[_P_SCATTER, 0] * math.sinh(summary[_P_SCATTER, MIDDLE]), found)
+    for beat in range(len(beats.shapes)):
+        table[_UNLIKE, beat] = 1.0 - beats.likeness[beat]
+        table[_UNREST, beat], table[_SIZE, beat] = beats.unrest[beat], beats.size[beat]
+        for measure in range(_MEASURES):
+            table[measure, beat] = math.asinh(table[measure, beat] / _RESOLUTIONS[measure])
+    summary = profiles(table)
+    _typical_p_wave(p_wave, _RESOLUTIONS[_P_SCATTER] * math.sinh(summary[_P_SCATTER, MIDDLE]), found)
     _typical_beat(beats.typical, beats.usual, found[7:])
-    return summary.ravel(), beats.typical[_OUTLINE], found
+    out = write(out, summary.ravel())
+    for k in range(len(_OUTLINE)):
+        out[k] = beats.typical[_OUTLINE[k]]
+    return write(out[len(_OUTLINE) :], found)
 
 
 @kernel
@@ -68,38 +81,37 @@ def _t_waves(shapes: Floats, alike: Mask, typical: Floats, table: Floats) -> flo
 
 
 @kernel
-def _p_waves(shapes: Floats, alike: Mask, intervals: Floats, usual: float, smoother: Floats, table: Floats) -> Floats:
+def _p_waves(shapes: Floats, alike: Mask, intervals: Floats, usual: float, table: Floats) -> Floats:
     """Fills their rows, and gives the typical one.
 
     In sinus rhythm the same wave comes before every beat, ectopy or not; in fibrillation none does.
     """
-    length, count = _P_STOP - _P_START, 0
-    waves = np.zeros((len(shapes), length))
+    waves, count = np.zeros((len(shapes), _P_LANES)), 0
     # After a short interval, the last beat's T wave lies where the P wave would be. Such beats are a last resort.
     for any_will_do in (False, True):
         for beat in range(0 if count else len(shapes)):
             if alike[beat] and (any_will_do or (beat > 0 and intervals[beat - 1] >= min(0.62, usual - TINY))):
-                for j in range(length):
-                    for k in range(length):
-                        waves[count, k] += shapes[beat, _P_START + j] * smoother[j, k]
+                smooth = spread(0.0, _P_LANES)
+                for k in range(_P_LENGTH):
+                    weights = load(_PADDED_P_FILTER, k * _P_LANES, _P_LANES)
+                    smooth = smooth + spread(shapes[beat, _P_START + k], _P_LANES) * weights
+                store(waves, count * _P_LANES, smooth)
                 count += 1
-    typical, total, other = np.empty(length), np.zeros(length), np.empty(length)
-    for k in range(length):
-        typical[k] = short_median(waves[:count, k])
+    typical, total, other = column_medians(waves[: max(count, 1)].copy()), np.zeros(_P_LANES), np.empty(_P_LANES)
     for wave in range(count):
         size = _length(waves[wave])
-        for k in range(length):
+        for k in range(_P_LANES):
             other[k] = waves[wave, k] - typical[k]
             waves[wave, k] /= size
             total[k] += waves[wave, k]
         table[_P_SCATTER, wave] = _length(other)
     for wave in range(count):
-        for k in range(length):
+        for k in range(_P_LANES):
             other[k] = total[k] - waves[wave, k]
         table[_P_AGREEMENT, wave] = dot(waves[wave], other) / _length(other)
         if wave:
             table[_P_NEIGHBOUR, wave] = dot(waves[wave], waves[wave - 1])
-    return typical
+    return typical[:_P_LENGTH]
 
 
 @kernel

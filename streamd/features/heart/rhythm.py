@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import msgspec
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.features.heart import intervals, irregularity, morphology, signal_quality
@@ -14,7 +14,7 @@ from streamd.features.heart.beat_source import shared_beats
 from streamd.methods.beats import MAINS_ALIAS, RATE, BeatDetector
 from streamd.methods.bow import SlidingHistogram
 from streamd.methods.filters import Filter, high_pass, low_pass
-from streamd.methods.kernels import Floats, kernel
+from streamd.methods.kernels import Floats, dot, kernel
 from streamd.methods.resample import Resampler
 from streamd.methods.shapes import shapes
 from streamd.methods.sliding_window import SlidingWindow
@@ -55,7 +55,7 @@ class RhythmFeatures(Extractor):
         self._length = max(round(self._window * RATE), _SEGMENT)
         wanted = part.parse(_Settings).histogram
         self._histogram = SlidingHistogram(shapes(_SEGMENT), _SEGMENT, _STEP, self._length) if wanted else None
-        self._counted = 0
+        self._counted, self._width = 0, len(self.feature_names())
 
     def push(self, samples: Floats) -> None:
         """The shared source has been given them already, and has filtered them."""
@@ -67,15 +67,15 @@ class RhythmFeatures(Extractor):
         self._counted = self._source.samples
 
     def vector(self) -> Floats:
-        source = self._source
-        signal = source.signal[-self._length :]
-        beats = source.recent(max(self._window, intervals.CONTEXT), pending=True)
-        described = _describe(signal, source.places(beats.times) - (len(source.signal) - len(signal)))
-        if described is None:
-            return np.full(len(self.feature_names()), np.nan)
+        source, features = self._source, np.empty(self._width)
+        signal, beats = source.signal, source.recent(max(self._window, intervals.CONTEXT), pending=True)
+        start = max(0, len(signal) - self._length)
+        if not _describe(signal[start:], source.places(beats.times, start), features):
+            return np.full(self._width, np.nan)
         if self._histogram:
-            described.append(_shape_shares(self._histogram))
-        return np.concatenate((*described, intervals.describe(beats, source.clock)))
+            _shape_shares(self._histogram.counts, features[len(BEAT_NAMES) :])
+        features[-len(intervals.NAMES) :] = intervals.describe(beats, source.clock)
+        return features
 
     def feature_names(self) -> Sequence[str]:
         return (*BEAT_NAMES, *(_SHAPE_NAMES if self._histogram else ()), *intervals.NAMES)
@@ -112,10 +112,10 @@ class RhythmFeaturesV1(Extractor):
         signal = self._signal.values
         times = np.concatenate((self._beats.values, self._detector.pending()))
         places = (times - self._detector.elapsed) * RATE + len(signal) + _FILTER_DELAY
-        described = _describe(signal, places)
-        if described is None:
-            return np.full(len(self.feature_names()), np.nan)
-        return np.concatenate((*described, _shape_shares(self._histogram)))
+        features = np.full(len(BEAT_NAMES) + len(_SHAPE_NAMES), np.nan)
+        if _describe(signal, places, features):
+            _shape_shares(self._histogram.counts, features[len(BEAT_NAMES) :])
+        return features
 
     def feature_names(self) -> Sequence[str]:
         return (*BEAT_NAMES, *_SHAPE_NAMES)
@@ -131,21 +131,30 @@ def _checked_rate(part: ComponentSpec, given: InputSpec) -> float:
     return given.stream_rate
 
 
-def _describe(signal: Floats, places: Floats) -> list[ArrayLike] | None:
-    """The features of BEAT_NAMES, in parts. None where there is too little to judge."""
-    places = places[places.searchsorted(_LEAD, "right") :]
+@kernel
+def _describe(signal: Floats, places: Floats, out: Floats) -> bool:
+    """Write the features of BEAT_NAMES, unless there is too little to judge."""
+    early = 0
+    while early < len(places) and places[early] <= _LEAD:
+        early += 1
+    places, scaled = places[early:], np.empty(len(signal))
     if len(places) < _LEAST_BEATS or len(signal) < signal_quality.BLOCK:
-        return None
-    signal = signal / math.sqrt(signal @ signal / len(signal) or 1.0)
-    beats = align_beats(signal, places)
-    described = (*irregularity.describe(beats), *morphology.describe(beats), *signal_quality.describe(signal))
-    return [*described, _longest_pause(signal, places, beats.size, beats.usual, beats.height)]
+        return False
+    gain = 1 / math.sqrt(dot(signal, signal) / len(signal) or 1.0)
+    for k in range(len(signal)):
+        scaled[k] = signal[k] * gain
+    beats = align_beats(scaled, places)
+    out = signal_quality.describe(scaled, morphology.describe(beats, irregularity.describe(beats, out)))
+    out[0], out[1], out[2] = _longest_pause(scaled, places, beats.size, beats.usual, beats.height)
+    return True
 
 
-def _shape_shares(histogram: SlidingHistogram) -> Floats:
+@kernel
+def _shape_shares(counts: NDArray[np.int64], out: Floats) -> None:
     """A word and its mirror image are counted as one, so that polarity drops out."""
-    counts = histogram.counts.reshape(2, -1).sum(axis=0)
-    return np.asarray(np.sqrt(counts / max(counts.sum(), 1)))
+    half, total = len(counts) // 2, max(counts.sum(), 1)
+    for word in range(half):
+        out[word] = math.sqrt((counts[word] + counts[half + word]) / total)
 
 
 @kernel

@@ -1,13 +1,14 @@
 """Summaries of short series, in which NaN stands for a value that is left out.
 
-A NumPy call on a few dozen values costs far more than its arithmetic, so whole tables are summarised at once.
+A NumPy call on a few dozen values costs far more than its arithmetic, so these are made for kernels.
 """
 
 import math
 
 import numpy as np
 
-from streamd.methods.kernels import Floats, kernel, sorted_median, vector_kernel
+from streamd.methods.kernels import Floats, kernel, sorted_median
+from streamd.methods.sorting import LANES, column_medians, padded, sort_columns
 
 TINY = 1e-9
 """Keeps ratios and logarithms finite. The series here are in seconds, or scaled to the signal's size."""
@@ -19,11 +20,35 @@ MIDDLE = 3
 """The median's place in a profile."""
 
 
+@kernel
 def profiles(table: Floats) -> Floats:
     """For each row: its least value, five quantiles, its greatest value and its mean. NaN for an empty row."""
-    found = np.empty((len(table), PROFILE))
-    _read_off(np.sort(table), _SHARES, found)
+    found, counts = np.empty((len(table), PROFILE)), np.empty(len(table))
+    ordered = np.zeros((table.shape[1], padded(len(table))))
+    for row in range(len(table)):
+        count = total = 0.0
+        for k in range(table.shape[1]):
+            known = not math.isnan(table[row, k])
+            ordered[k, row] = table[row, k] if known else math.inf
+            count, total = count + known, total + (table[row, k] if known else 0.0)
+        counts[row], found[row, len(_SHARES)] = count, total / count
+    sort_columns(ordered)
+    for row in range(len(table)):
+        for k in range(len(_SHARES)):
+            found[row, k] = math.nan
+            if counts[row]:
+                place = _SHARES[k] * (counts[row] - 1)
+                below, above = ordered[math.floor(place), row], ordered[math.ceil(place), row]
+                found[row, k] = below + (place - math.floor(place)) * (above - below)
     return found
+
+
+@kernel
+def write(out: Floats, values: Floats | tuple[float, ...]) -> Floats:
+    """Write values at the start of `out`, and give the rest of it. numba takes seconds to compile `out[:n] = ...`."""
+    for k in range(len(values)):
+        out[k] = values[k]
+    return out[len(values) :]
 
 
 def profile_names(*measures: str) -> list[str]:
@@ -44,13 +69,13 @@ def short_median(values: Floats) -> float:
     return float(0.5 * (sorted_median(ordered) + ordered[(len(ordered) - 1) // 2]))
 
 
-@vector_kernel
-def dot(a: Floats, b: Floats) -> float:
-    """For kernels, where numba's own would call BLAS."""
-    total = 0.0
-    for k in range(len(a)):
-        total += a[k] * b[k]
-    return total
+@kernel
+def long_median(values: Floats) -> float:
+    """`short_median`, for more than a few dozen values."""
+    table = np.zeros((len(values), LANES))
+    for k in range(len(values)):
+        table[k, 0] = values[k]
+    return float(column_medians(table)[0])
 
 
 @kernel
@@ -65,19 +90,3 @@ def correlation(a: Floats, b: Floats) -> float:
         return 0.0
     spread = math.sqrt(abs((aa - sum_a * sum_a / count) * (bb - sum_b * sum_b / count)))
     return float((ab - sum_a * sum_b / count) / (spread + 1e-6))
-
-
-@kernel
-def _read_off(ordered: Floats, shares: Floats, found: Floats) -> None:
-    for row in range(len(ordered)):
-        count, total = 0, 0.0
-        while count < ordered.shape[1] and not math.isnan(ordered[row, count]):
-            total += ordered[row, count]
-            count += 1
-        for k in range(len(shares)):
-            place = shares[k] * (count - 1)
-            below, above = math.floor(place), math.ceil(place)
-            found[row, k] = math.nan
-            if count:
-                found[row, k] = ordered[row, below] + (place - below) * (ordered[row, above] - ordered[row, below])
-        found[row, len(shares)] = total / count

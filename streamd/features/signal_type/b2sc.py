@@ -1,16 +1,18 @@
 """Blind biosignal classification: slices of a window vote for their nearest templates under DTW."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Annotated
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from streamd.features.base import ComponentSpec, InputSpec
-from streamd.features.signal_type.window import TypeWindow, detrended
+from streamd.features.signal_type.window import TypeWindow, multiply, remove_trend
 from streamd.methods import dtw
-from streamd.methods.kernels import Floats
+from streamd.methods.kernels import Floats, kernel
 
 SLICE_POINTS = 64
 MOST_TEMPLATES = 4096
@@ -27,10 +29,9 @@ class Scale(msgspec.Struct, frozen=True):
 
     def cut(self, signal: Floats) -> Floats:
         """Evenly spread slices, each detrended, z-scored and turned so that its peaks point up."""
-        coarse = signal[: len(signal) // self.step * self.step].reshape(-1, self.step).mean(axis=1)
-        starts = np.arange(self.slices) * (len(coarse) - SLICE_POINTS) // max(1, self.slices - 1)
-        slices = z_scored(detrended(coarse[starts[:, None] + np.arange(SLICE_POINTS)]))
-        return np.where(np.vecdot(slices * slices, slices)[:, None] < 0, -slices, slices)
+        slices = np.empty((self.slices, SLICE_POINTS))
+        _cut(signal, self.step, slices)
+        return slices
 
 
 class _Settings(msgspec.Struct):
@@ -72,18 +73,12 @@ class Library:
             places = part.array(f"categories{number}", len(templates), dtype=np.int32)
             if len(templates) > MOST_TEMPLATES or places.min() < 0 or places.max() >= len(settings.categories):
                 raise part.damaged("has too many templates, or one of no known category")
-            present, firsts = np.unique(np.sort(places), return_index=True)
-            self._by_scale.append((scale, threshold, templates[np.argsort(places)], present, firsts))
+            self._by_scale.append((scale, float(threshold), templates.copy(), places.copy()))
 
     def votes(self, signal: Floats) -> Floats:
         votes = np.zeros(self._width)
-        for scale, threshold, templates, present, firsts in self._by_scale:
-            distances = np.minimum.reduceat(dtw.distances(scale.cut(signal), templates, scale.band), firsts, axis=1)
-            nearest = distances.min(axis=1, keepdims=True)
-            shares = ((nearest + 1e-6) / (distances + 1e-6)) ** _DECISIVENESS
-            matched = nearest <= threshold
-            votes[present] += (matched * shares / shares.sum(axis=1, keepdims=True)).mean(axis=0)
-            votes[-1] += 1 - matched.mean()
+        for scale, threshold, templates, places in self._by_scale:
+            _vote(dtw.distances(scale.cut(signal), templates, scale.band), places, threshold, votes)
         return votes / len(self._by_scale)
 
 
@@ -91,9 +86,37 @@ class Library:
 _library = lru_cache(maxsize=8)(Library)
 
 
-def z_scored(rows: Floats) -> Floats:
-    centred = rows - rows.mean(axis=-1, keepdims=True)
-    return np.asarray(centred / (np.sqrt(np.vecdot(centred, centred) / rows.shape[-1])[..., None] + 1e-6))
+@kernel
+def _cut(signal: Floats, step: int, slices: Floats) -> None:
+    for number in range(len(slices)):
+        start = number * (len(signal) // step - SLICE_POINTS) // max(1, len(slices) - 1)
+        points, cubes = slices[number], 0.0
+        for point in range(SLICE_POINTS):
+            points[point] = 0.0
+            for k in range(step):
+                points[point] += signal[(start + point) * step + k] / step
+        deviation = math.sqrt(remove_trend(points))
+        for value in points:
+            cubes += value * value * value
+        multiply(points, (-1.0 if cubes < 0 else 1.0) / (deviation + 1e-6))
+
+
+@kernel
+def _vote(distances: Floats, places: NDArray[np.int32], threshold: float, votes: Floats) -> None:
+    """Add one vote, shared among the slices. `places` has each template's category."""
+    for row in range(len(distances)):
+        shares, nearest, total = np.full(len(votes), np.inf), np.inf, 0.0
+        for template in range(len(places)):
+            shares[places[template]] = min(shares[places[template]], distances[row, template])
+            nearest = min(nearest, distances[row, template])
+        if not nearest <= threshold:
+            votes[-1] += 1 / len(distances)
+            continue
+        for category in range(len(shares)):
+            shares[category] = ((nearest + 1e-6) / (shares[category] + 1e-6)) ** _DECISIVENESS
+            total += shares[category]
+        for category in range(len(shares)):
+            votes[category] += shares[category] / total / len(distances)
 
 
 def finer_label(part: ComponentSpec, vector: Floats, label: str) -> str | None:

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.fft import dct, idct
 
 from streamd.errors import ModelError
 from streamd.features.base import ComponentSpec, Extractor, InputSpec
-from streamd.methods.kernels import Floats
+from streamd.methods.kernels import Floats, kernel, vector_kernel
 from streamd.methods.sliding_window import SlidingWindow
 
 WINDOW_SECONDS = 10.0
@@ -36,23 +37,65 @@ def standard_form(samples: Floats, rate: float) -> tuple[Floats, float]:
     The window is resampled whole, through its cosine transform. The streaming resampler would have to run
     between checks, and would hold back ten seconds of a 1 Hz stream.
     """
-    scaled = samples / (np.abs(samples).max() or 1.0)
-    spectrum = dct(scaled - scaled.mean())[:_DRAWN]
-    seconds = len(samples) / rate
-    hertz = np.arange(len(spectrum)) / (2 * seconds)
-    spectrum *= np.cos(np.interp(hertz, _FADE_HZ, (0, np.pi / 2))) ** 2
-    signal = idct(spectrum, n=_DRAWN)[_EDGE:-_EDGE]
-    signal -= signal.mean()
-    deviation = signal.std()
+    seconds, scaled = len(samples) / rate, np.empty(len(samples))
+    _centre(samples, scaled)
+    spectrum = dct(scaled, overwrite_x=True)[:_DRAWN]
+    signal: Floats = idct(spectrum * _fade(len(spectrum), seconds), n=_DRAWN, overwrite_x=True)[_EDGE:-_EDGE]
+    _standardise(signal)
+    return signal, _DRAWN / seconds
+
+
+@lru_cache(maxsize=32)
+def _fade(count: int, seconds: float) -> Floats:
+    return np.cos(np.interp(np.arange(count) / (2 * seconds), _FADE_HZ, (0, np.pi / 2))) ** 2
+
+
+@vector_kernel
+def _centre(samples: Floats, out: Floats) -> None:
+    """Scaled to at most 1, so that no power overflows, and less their mean."""
+    largest = 0.0
+    for k in range(len(samples)):
+        largest = max(largest, abs(samples[k]))
+    for k in range(len(samples)):
+        out[k] = (samples[k] - samples[0]) / (largest or 1.0)
+    remove_mean(out)
+
+
+@kernel
+def _standardise(signal: Floats) -> None:
+    deviation = math.sqrt(remove_mean(signal))
     # Less than this is the rounding error of a constant.
-    return (signal / deviation if deviation > 1e-13 else np.zeros_like(signal)), _DRAWN / seconds
+    multiply(signal, 1 / deviation if deviation > 1e-13 else 0.0)
 
 
-def detrended(rows: Floats) -> Floats:
-    """Each row less its least-squares line."""
-    ramp = np.arange(rows.shape[-1]) - (rows.shape[-1] - 1) / 2
-    slopes = rows @ ramp / (ramp @ ramp)
-    return np.asarray(rows - rows.mean(axis=-1, keepdims=True) - slopes[..., None] * ramp)
+@vector_kernel
+def remove_mean(values: Floats) -> float:
+    """In place. Gives the variance."""
+    total = squares = 0.0
+    for k in range(len(values)):
+        total += values[k]
+    for k in range(len(values)):
+        values[k] -= total / len(values)
+        squares += values[k] * values[k]
+    return squares / len(values)
+
+
+@vector_kernel
+def remove_trend(values: Floats) -> float:
+    """Take out the least-squares line, in place. Gives the variance that is left."""
+    count, moment = len(values), 0.0
+    for k in range(count):
+        moment += values[k] * (k - (count - 1) / 2)
+    slope = 12 * moment / (count * (count * count - 1))
+    for k in range(count):
+        values[k] -= slope * (k - (count - 1) / 2)
+    return remove_mean(values)
+
+
+@kernel
+def multiply(values: Floats, factor: float) -> None:
+    for k in range(len(values)):
+        values[k] *= factor
 
 
 class TypeWindow(Extractor):

@@ -1,5 +1,6 @@
 """What every classifier looks like to a model."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
@@ -8,9 +9,10 @@ import numpy as np
 
 from streamd.errors import ModelError
 from streamd.features.base import ComponentSpec
-from streamd.methods.kernels import Floats
+from streamd.methods.kernels import Floats, kernel
 
 MAX_LABELS = 10_000
+_TINIEST = np.finfo(np.float64).tiny
 
 
 class Classifier(ABC):
@@ -44,10 +46,23 @@ def checked_vectors(vectors: Floats, width: int) -> Floats:
 
 
 def softmax(scores: Floats) -> Floats:
-    shares: Floats = np.exp(scores - scores.max(axis=1, keepdims=True))
-    shares /= shares.sum(axis=1, keepdims=True)
+    shares = np.array(scores, np.float64, order="C")
+    _softmax(shares)
     return shares
 
 
 def log_shares(probabilities: Floats) -> Floats:
-    return np.log(np.maximum(probabilities, np.finfo(np.float64).tiny))
+    return np.log(np.maximum(probabilities, _TINIEST))
+
+
+@kernel
+def _softmax(rows: Floats) -> None:
+    for row in range(len(rows)):
+        top, total = -math.inf, 0.0
+        for label in range(rows.shape[1]):
+            top = max(top, rows[row, label])
+        for label in range(rows.shape[1]):
+            rows[row, label] = math.exp(rows[row, label] - top)
+            total += rows[row, label]
+        for label in range(rows.shape[1]):
+            rows[row, label] /= total

@@ -1,8 +1,10 @@
 """Mixes of classifiers, each reading its own columns."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from functools import reduce
+from operator import iadd
 from typing import Annotated, Any
 
 import msgspec
@@ -55,7 +57,7 @@ class Blend(Classifier):
     def scores(self, vectors: Floats) -> Floats:
         if not self._geometric:
             return super().scores(vectors)
-        return reduce(np.add, [weight * member.scores(vectors[:, span]) for member, weight, span in self._members])
+        return reduce(iadd, [weight * member.scores(vectors[:, span]) for member, weight, span in self._members])
 
     def splits(self, names: Sequence[str]) -> Counter[str]:
         return sum((member.splits(names[span]) for member, _, span in self._members), Counter())
@@ -81,11 +83,16 @@ class Veto(Classifier):
         self._columns = [slice(*member.columns or (None,)) for member in members]
 
     def probabilities(self, vectors: Floats) -> Floats:
+        return softmax(self.scores(vectors))
+
+    def scores(self, vectors: Floats) -> Floats:
         (main, second), (label, own_label) = self._settings.members, self._settings.labels
         scores, seen = main.weight * self._main.scores(vectors[:, self._columns[0]]), vectors[:, self._columns[1]]
-        opinion = np.maximum(self._second.probabilities(seen)[:, own_label], _LEAST_OPINION) / self._settings.neutral
-        scores[:, label] += np.where(np.isnan(seen[:, 0]), 0.0, second.weight * np.log(opinion))
-        return softmax(scores)
+        opinions, neutral = self._second.probabilities(seen)[:, own_label].tolist(), self._settings.neutral
+        for row, opinion in enumerate(opinions):
+            if not math.isnan(seen[row, 0]):
+                scores[row, label] += second.weight * math.log(max(opinion, _LEAST_OPINION) / neutral)
+        return scores
 
     def splits(self, names: Sequence[str]) -> Counter[str]:
         """The first member's alone, since it makes nearly all decisions."""

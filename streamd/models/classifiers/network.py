@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from streamd.features.base import ComponentSpec
-from streamd.methods.kernels import Floats
+from streamd.methods.kernels import Floats, vector_kernel
 from streamd.models.classifiers.base import Classifier, checked_vectors, softmax
 
 
@@ -22,22 +22,36 @@ class Network(Classifier):
         settings = part.parse(_Settings)
         self._tanh = settings.activation == "tanh"
         self._mean = part.array("mean", None)
-        self._layers: list[tuple[Floats, Floats]] = []
+        layers: list[tuple[Floats, Floats]] = []
         width = len(self._mean)
         for layer in range(settings.layers):
             weights = part.array(f"weights{layer}", width, None)
             width = weights.shape[1]
-            self._layers.append((weights, part.array(f"biases{layer}", width)))
+            layers.append((weights, part.array(f"biases{layer}", width)))
+        (first, self._first_biases), *self._later = layers
+        self._first = first.T.copy()
 
     def probabilities(self, vectors: Floats) -> Floats:
         return softmax(self.scores(vectors))
 
     def scores(self, vectors: Floats) -> Floats:
-        values = checked_vectors(vectors, len(self._mean)) - self._mean
-        values[~np.isfinite(values)] = 0
-        for weights, biases in self._layers[:-1]:
-            sums = values @ weights + biases
-            values = np.tanh(sums) if self._tanh else np.maximum(sums, 0)
-        weights, biases = self._layers[-1]
-        scores: Floats = values @ weights + biases
-        return scores
+        values = np.empty((len(vectors), len(self._first_biases)))
+        _first_layer(checked_vectors(vectors, len(self._mean)), self._mean, self._first, self._first_biases, values)
+        for weights, biases in self._later:
+            values = (np.tanh(values) if self._tanh else np.maximum(values, 0)) @ weights + biases
+        return values
+
+
+@vector_kernel
+def _first_layer(vectors: Floats, mean: Floats, weights: Floats, biases: Floats, sums: Floats) -> None:
+    """`weights` has a row for each unit."""
+    centred = np.empty(len(mean))
+    for row in range(len(vectors)):
+        for k in range(len(mean)):
+            value = vectors[row, k] - mean[k]
+            centred[k] = value if abs(value) < np.inf else 0.0
+        for unit in range(len(biases)):
+            total = 0.0
+            for k in range(len(mean)):
+                total += centred[k] * weights[unit, k]
+            sums[row, unit] = total + biases[unit]

@@ -14,7 +14,8 @@ from streamd.models.classifiers.base import Classifier, checked_vectors, softmax
 
 LEAF = -1
 
-_Indices = NDArray[np.int32]
+# Unsigned, which spares a kernel the check for an index that counts from the end.
+_Places = NDArray[np.uint32]
 
 
 class _Settings(msgspec.Struct):
@@ -47,7 +48,8 @@ class BoostedTrees(Classifier):
         sound = (columns == LEAF) | ((columns >= 0) & (columns < self._width) & (skips > 1) & (skips < nodes_left))
         if not sound.all() or labels.min() < 0 or labels.max() >= len(self._baseline):
             raise part.damaged("has a tree that points outside itself")
-        self._forest = (sizes, labels, columns, values, skips, missing_left)
+        roots, labels, skips = (places.astype(np.uint32) for places in (ends - sizes, labels, skips))
+        self._forest = (roots, labels, columns, values, skips, missing_left)
 
     def splits(self, names: Sequence[str]) -> Counter[str]:
         return Counter(names[column] for column in self._forest[2].tolist() if 0 <= column < len(names))
@@ -57,29 +59,39 @@ class BoostedTrees(Classifier):
 
     def scores(self, vectors: Floats) -> Floats:
         scores = np.empty((len(vectors), len(self._baseline)))
-        scores[:] = self._baseline
-        _add_scores(checked_vectors(vectors, self._width), *self._forest, scores)
+        _score(checked_vectors(vectors, self._width), self._baseline, *self._forest, scores)
         return scores
 
 
 @kernel
-def _add_scores(
+def _score(
     vectors: Floats,
-    sizes: _Indices,
-    labels: _Indices,
-    columns: _Indices,
+    baseline: Floats,
+    roots: _Places,
+    labels: _Places,
+    columns: NDArray[np.int32],
     values: Floats,
-    skips: _Indices,
+    skips: _Places,
     missing_left: NDArray[np.uint8],
     scores: Floats,
 ) -> None:
-    root = 0
-    for tree in range(len(sizes)):
-        for row in range(len(vectors)):
-            node = root
-            while columns[node] != LEAF:
-                value = vectors[row, columns[node]]
-                left = value <= values[node] or (value != value and missing_left[node] != 0)
-                node += 1 if left else skips[node]
-            scores[row, labels[tree]] += values[node]
-        root += sizes[tree]
+    """All trees go down a level together. Without a branch at each node, none waits for another, or for a bad guess."""
+    nodes, walking = np.empty_like(roots), np.empty_like(roots)
+    for row in range(len(vectors)):
+        count = 0
+        for tree in range(len(roots)):
+            nodes[tree], walking[count] = roots[tree], tree
+            count += columns[roots[tree]] != LEAF
+        while count:
+            before, count = count, 0
+            for place in range(before):
+                walker = walking[place]
+                node = nodes[walker]
+                value = vectors[row, np.uint32(columns[node])]
+                right = (value > values[node]) | ((value != value) & (missing_left[node] == 0))
+                nodes[walker], walking[count] = node + 1 + right * (skips[node] - 1), walker
+                count += columns[nodes[walker]] != LEAF
+        for label in range(len(baseline)):
+            scores[row, label] = baseline[label]
+        for tree in range(len(roots)):
+            scores[row, labels[tree]] += values[nodes[tree]]

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamd.features.base import ComponentSpec
 from streamd.features.signal_type.b2sc import Scale
-from streamd.features.signal_type.descriptors import shape_features
+from streamd.features.signal_type.shape import shape_features
 from streamd.features.signal_type.spectrum import spectrum_features
 from streamd.features.signal_type.window import standard_form
 from streamd.methods.kernels import Floats

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from streamd.features.base import ComponentSpec
-from streamd.features.signal_type.b2sc import MOST_TEMPLATES, Scale, z_scored
+from streamd.features.signal_type.b2sc import MOST_TEMPLATES, Scale
 from streamd.methods import dtw
 from streamd.methods.barycentre import barycentre
 from streamd.methods.kernels import Floats
@@ -76,6 +76,11 @@ def _averages(slices: Floats, count: int, band: int) -> Floats:
     count = max(1, min(count, len(slices) // (2 * _LEAST_MEMBERS)))
     medoids, clusters = k_medoids(dtw.distances(slices, slices, band), count)
     groups = [(slices[clusters == place], slices[medoid]) for place, medoid in enumerate(medoids)]
-    return z_scored(
+    return _z_scored(
         np.array([barycentre(group, medoid, band) for group, medoid in groups if len(group) >= _LEAST_MEMBERS])
     )
+
+
+def _z_scored(rows: Floats) -> Floats:
+    centred = rows - rows.mean(axis=-1, keepdims=True)
+    return np.asarray(centred / (np.sqrt(np.vecdot(centred, centred) / rows.shape[-1])[..., None] + 1e-6))
