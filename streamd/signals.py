@@ -243,6 +243,13 @@ class Chunk:
         )
 
 
+def unchecked_chunk(stream: Stream, table: NDArray[np.float64], index: int | None, time: float | None) -> Chunk:
+    """For a caller that has made the checks of `Chunk` itself, and gives the table away."""
+    chunk = object.__new__(Chunk)
+    chunk.__dict__.update(stream=stream, samples=table, index=index, time=time, offset=None)
+    return chunk
+
+
 def readings(
     stream: Stream, values: ArrayLike, times: ArrayLike | None = None, offsets: ArrayLike | None = None
 ) -> Iterator[Chunk]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import msgpack
+import msgspec
 import numpy as np
 
 from streamd.errors import SnapshotError
@@ -37,7 +38,10 @@ class Stateful:
     """Raise it when an attribute changes its meaning or shape, and write `migrate`."""
 
     def state(self) -> State:
-        state = {name.lstrip("_"): _saved(getattr(self, name)) for name in self.remembers}
+        state = {}
+        for name in self.remembers:
+            value = getattr(self, name)
+            state[name.lstrip("_")] = value if type(value) in _IMMUTABLE else _saved(value)
         if self.state_version > 1:
             state[_VERSION] = self.state_version
         return state
@@ -82,6 +86,8 @@ def _copied(value: Any) -> Any:
     """Many times quicker than `copy.deepcopy`, which matters with thousands of streams to save."""
     kind = type(value)
     if kind is list:
+        if _IMMUTABLE.issuperset(map(type, value)):
+            return value.copy()
         return [item if type(item) in _IMMUTABLE else _copied(item) for item in value]
     if kind is dict:
         return {key: item if type(item) in _IMMUTABLE else _copied(item) for key, item in value.items()}
@@ -111,7 +117,7 @@ def _encode(value: object) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, np.ndarray) and value.dtype.str in _DTYPES:
-        return msgpack.ExtType(_ARRAY, msgpack.packb([value.dtype.str, value.shape, value.tobytes()]))
+        return msgpack.ExtType(_ARRAY, msgspec.msgpack.encode([value.dtype.str, value.shape, value.tobytes()]))
     raise TypeError(f"{type(value).__name__} is not plain data")
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from streamd.checkpoint.frames import frame
-from streamd.shards.calls import Call, Push, encode
+from streamd.shards.calls import Call, Push, encode, encode_all
 from streamd.system import sync_file, sync_folder
 
 
@@ -47,7 +47,7 @@ class WriteAheadLog:
                 received, steps, self._received, self._steps = self._received, self._steps, [], []
             if self._file is None or not (received or steps):
                 return
-            unwritten = memoryview(frame({"received": [encode(push) for push in received], "steps": steps}))
+            unwritten = memoryview(frame({"received": encode_all(received), "steps": steps}))
             try:
                 while unwritten:
                     unwritten = unwritten[self._file.write(unwritten) :]

@@ -17,7 +17,7 @@ from streamd.checkpoint.recovery import ShardProgress
 from streamd.checkpoint.state_folder import AtomicFile, StateFolder
 from streamd.checkpoint.write_ahead_log import WriteAheadLog
 from streamd.journal.journal import Journal
-from streamd.shards.calls import Call, Work, encode
+from streamd.shards.calls import Call, Work, encode_all
 from streamd.state import State
 from streamd.system import sync_file
 
@@ -161,7 +161,7 @@ class CheckpointWriter:
         _write({"generation": self._generation, **header}, snapshot)
         pending = list(progress.pending.values())
         for start in range(0, len(pending), _PENDING_IN_A_FRAME):
-            _write({"pending": [encode(work) for work in pending[start : start + _PENDING_IN_A_FRAME]]}, snapshot)
+            _write({"pending": encode_all(pending[start : start + _PENDING_IN_A_FRAME])}, snapshot)
 
     def _write_end(self, snapshot: AtomicFile) -> None:
         _write({"end": True}, snapshot)

@@ -165,12 +165,12 @@ class Engine:
         self._scheduler.advance(self.shard, self._step)
         if batch := self.inbox.take(self.shard.is_busy):
             self.step(batch)
-        return bool(batch and self.inbox.waiting())
+        return bool(batch) and self.inbox.has_work
 
     def settle(self) -> bool:
         """Wait for the workers to finish the open steps. Says whether chunks are still waiting."""
         self._journal(self.shard.collect(wait=True))
-        return bool(self.inbox.waiting())
+        return self.inbox.has_work
 
     def tick(self, now: float) -> None:
         """Let time pass, and do the housekeeping."""

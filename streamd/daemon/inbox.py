@@ -106,6 +106,10 @@ class Inbox:
                 while queue.work:
                     self._remove_oldest(queue)
 
+    @property
+    def has_work(self) -> bool:
+        return bool(self._queues)
+
     def waiting(self) -> tuple[StreamKey, ...]:
         with self._lock:
             return tuple(self._queues)
@@ -131,8 +135,9 @@ class Inbox:
         return sum(map(_values, earlier.values()))
 
     def _add(self, key: StreamKey, work: Work) -> None:
-        self._followed.add(key)
-        queue = self._queues.get(key) or self._queues.setdefault(key, _Queue())
+        if (queue := self._queues.get(key)) is None:
+            queue = self._queues[key] = _Queue()
+            self._followed.add(key)
         queue.work.append(work)
         self._account(queue, work, +1)
         if queue.bytes > self.limits.stream_backlog_bytes:
@@ -156,8 +161,10 @@ class Inbox:
         return work
 
     def _account(self, queue: _Queue, work: Work, sign: int) -> None:
-        values = _values(work)
-        weight = sign * (CHUNK_OVERHEAD + 8 * values) if isinstance(work, Push) else 0
-        queue.bytes += weight
-        self.bytes += weight
-        self.values += sign * values
+        if isinstance(work, Push):
+            values = sign * work.chunk.samples.size
+            queue.bytes += (weight := sign * CHUNK_OVERHEAD + 8 * values)
+            self.bytes += weight
+        else:
+            values = sign * work.values
+        self.values += values

@@ -1,10 +1,12 @@
 """The calls that drive a Monitor, as plain data: they can be queued, stored and sent to another process."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import msgpack
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,8 @@ from streamd.signals import Chunk, Stream
 
 StreamKey = tuple[str, str]
 """Subject and device. A stream's name would be ambiguous, since either may hold a slash."""
+
+_ENCODED_TOGETHER = 32
 
 
 @dataclass(slots=True)  # Not frozen, which would make it five times as slow to build.
@@ -97,8 +101,23 @@ def subject_of(call: Call) -> str | None:
 
 def encode(call: Call) -> bytes:
     """The stored form of a call. Later releases must go on reading it."""
-    packed: bytes = msgpack.packb(_plain(call), unicode_errors="surrogatepass")
-    return packed
+    return encode_all([call])[0]
+
+
+def encode_all(calls: Sequence[Call]) -> list[bytes]:
+    """As `encode`, and several times quicker for each."""
+    encoded = []
+    for start in range(0, len(calls), _ENCODED_TOGETHER):
+        some = calls[start : start + _ENCODED_TOGETHER]
+        packed = _narrowest([call.chunk.samples for call in some if isinstance(call, Push)])
+        for call in some:
+            if isinstance(call, Push):
+                chunk, (dtype, values) = call.chunk, next(packed)
+                described = "push", call.serial, call.now, _plain_stream(chunk.stream), dtype, chunk.samples.shape[1]
+                encoded.append(msgspec.msgpack.encode((*described, values, chunk.index, chunk.time, chunk.offset)))
+            else:
+                encoded.append(msgpack.packb(_plain(call), unicode_errors="surrogatepass"))
+    return encoded
 
 
 def decode(data: bytes) -> Call:
@@ -124,12 +143,8 @@ def decode(data: bytes) -> Call:
 _stream = lru_cache(maxsize=10_000)(Stream)
 
 
-def _plain(call: Call) -> list[Any]:
+def _plain(call: Lose | Tick | Resume | Flush | Restore | Forget) -> list[Any]:
     match call:
-        case Push(serial, now, chunk):
-            dtype, values = _narrowest(chunk.samples)
-            described, width = _plain_stream(chunk.stream), chunk.samples.shape[1]
-            return ["push", serial, now, described, dtype, width, values, chunk.index, chunk.time, chunk.offset]
         case Lose(serial, now, stream, instants, count):
             return ["lose", serial, now, _plain_stream(stream), instants, count]
         case Tick(now, waiting):
@@ -148,9 +163,13 @@ def _plain_stream(stream: Stream) -> list[Any]:
     return [stream.subject, stream.device, stream.rate, stream.channels, stream.types, stream.units]
 
 
-def _narrowest(samples: NDArray[np.float64]) -> tuple[str, bytes]:
+def _narrowest(tables: Sequence[NDArray[np.float64]]) -> Iterator[tuple[str, bytes]]:
     """Most devices send counts or single precision, which half the bytes hold exactly."""
-    wide = samples.tobytes()
+    wide = np.concatenate(tables, axis=None)
     with np.errstate(over="ignore", invalid="ignore"):
-        narrow = samples.astype("<f4")
-    return ("<f4", narrow.tobytes()) if narrow.astype("<f8").tobytes() == wide else ("<f8", wide)
+        narrow = wide.astype("<f4")
+    same = narrow.astype("<f8").view("<i8") == wide.view("<i8")
+    all_same, packed, end = same.all(), narrow.tobytes(), 0
+    for table in tables:
+        start, end = end, end + table.size
+        yield ("<f4", packed[4 * start : 4 * end]) if all_same or same[start:end].all() else ("<f8", table.tobytes())

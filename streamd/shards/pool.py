@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from streamd.monitor.settings import Settings
-from streamd.shards.calls import Call, StreamKey, encode, subject_of
+from streamd.shards.calls import Call, StreamKey, encode_all, subject_of
 from streamd.shards.link import START_SECONDS, Link
 from streamd.shards.shard import Outcome, Shard
 from streamd.shards.worker import outcome_from, start_request, streams_from
@@ -119,9 +119,9 @@ class Pool(Shard):
     def _hand_out(self, calls: Sequence[Call]) -> None:
         self._step += 1
         shares: dict[_Member, list[tuple[str | None, bytes]]] = {member: [] for member in self._started()}
-        for call in calls:
+        for call, encoded in zip(calls, encode_all(calls), strict=True):
             subject = subject_of(call)
-            entry = subject, encode(call)
+            entry = subject, encoded
             for member in shares if subject is None else (self._home(subject),):
                 shares[member].append(entry)
         for member, share in shares.items():

@@ -11,7 +11,9 @@ from streamd.errors import SnapshotError, describe
 from streamd.events import Event
 from streamd.monitor.monitor import Monitor
 from streamd.monitor.settings import Settings
-from streamd.shards.calls import Call, Flush, Forget, Lose, Push, Restore, Resume, StreamKey, Tick, Work, subject_of
+from streamd.shards.calls import Call, Flush, Forget, Lose, Push, Restore, Resume, StreamKey, Tick, subject_of
+
+_COUNTED_PER_SECOND = 200
 
 
 @dataclass
@@ -26,7 +28,7 @@ class Outcome:
     seconds: Counter[str] = field(default_factory=Counter)
     failures: list[str] = field(default_factory=list)
     statuses: dict[StreamKey, str] | None = None
-    """Of every stream, unless none can have changed."""
+    """Of every stream, unless none has changed. A forgotten stream may take some seconds to go."""
     replaced_workers: int = 0
 
 
@@ -88,15 +90,20 @@ class LocalShard(Shard):
     def __init__(self, settings: Settings) -> None:
         self._monitor = Monitor(settings, timer=time.perf_counter)
         self._failures: list[str] = []
+        self._counted_at = 0.0
 
     def warm_up(self) -> None:
         self._monitor.warm_up()
 
     def apply(self, calls: Sequence[Call]) -> Outcome:
-        outcome = Outcome()
+        outcome, may_have_changed = Outcome(), False
         for call in calls:
             try:
-                self._make(call, outcome)
+                if not isinstance(call, Push):
+                    self._make(call, outcome)
+                    may_have_changed |= not isinstance(call, Tick) or self._is_count_due(call.now)
+                elif events := self._monitor.push(call.chunk, call.now):
+                    outcome.events += [(event, call.now) for event in events]
             except Exception as error:  # A fault on one stream must not stop the others.
                 self._failures.append(f"{subject_of(call) or 'A timer'}: analysis failed ({describe(error)})")
                 if isinstance(call, Push):
@@ -106,7 +113,7 @@ class LocalShard(Shard):
         outcome.dropped.update(stats.dropped)
         outcome.seconds.update(stats.seconds)
         outcome.failures, self._failures = self._failures + stats.failures, []
-        if any(event.kind == "status" for event, _ in outcome.events) or not all(isinstance(c, Work) for c in calls):
+        if may_have_changed or any(event.kind == "status" for event, _ in outcome.events):
             outcome.statuses = self._monitor.statuses()
         return outcome
 
@@ -114,11 +121,17 @@ class LocalShard(Shard):
         return self._monitor.subjects()
 
     def snapshot(self, subjects: Sequence[str], *, promptly: bool = False) -> dict[str, bytes | None]:
-        known = self.subjects()
+        known = self._monitor.subjects()
         return {subject: self._snapshot(subject) if subject in known else None for subject in subjects}
 
     def streams(self) -> list[dict[str, Any]]:
         return self._monitor.streams()
+
+    def _is_count_due(self, now: float) -> bool:
+        """A tick can forget a stream without an event. The more streams there are, the more seldom we look."""
+        if due := abs(now - self._counted_at) * _COUNTED_PER_SECOND >= len(self._monitor.subjects()):
+            self._counted_at = now
+        return due
 
     def _snapshot(self, subject: str) -> bytes:
         try:
@@ -130,8 +143,6 @@ class LocalShard(Shard):
     def _make(self, call: Call, outcome: Outcome) -> None:
         monitor, events = self._monitor, []
         match call:
-            case Push():
-                events = monitor.push(call.chunk, now := call.now)
             case Lose(_, now, stream, instants, values):
                 outcome.dropped["overload"] += values
                 events = monitor.lose(stream, instants, now)

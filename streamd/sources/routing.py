@@ -13,6 +13,7 @@ from streamd.signals import Chunk, Stream, type_from_name
 from streamd.sources.payloads.base import DecodedSamples, Names, ShapeError
 from streamd.sources.payloads.guess import guess
 from streamd.sources.payloads.registry import DECODERS
+from streamd.sources.payloads.repeated import RepeatedDescription
 from streamd.sources.settings import PLACEHOLDER, MqttSettings, Route
 from streamd.sources.stamps import cut_at_jumps
 from streamd.transport.topics import INPUT_PREFIX, decode_level, is_our_output, matches
@@ -50,6 +51,7 @@ class _Match:
     def __init__(self, pattern: _Pattern, captured: Mapping[str, str]) -> None:
         self.route, self._device, self._captured = pattern.route, pattern.device, captured
         self._by_topic: tuple[str, str] | None = None
+        self.last: RepeatedDescription | None = None
 
     def names(self, fields: Mapping[str, str]) -> tuple[str, str]:
         """The subject and the device. `fields` are the placeholders that the payload gives."""
@@ -82,8 +84,17 @@ class MessageRouter:
         Raises PayloadError, and nothing else, whatever the payload.
         """
         self.limits.enforce("message_bytes", len(payload), "the size in bytes")
-        streams: dict[tuple[str, str], list[Chunk]] = {}
         matching = (self._remembered_matching if len(topic) <= _USUAL_TOPIC else self._matching)(topic)
+        only = matching[0] if len(matching) == 1 else None
+        if only and only.last and (chunk := only.last.chunk(payload)):
+            return [chunk]
+        chunks = self._decode(payload, matching)
+        if only and only.route.format == "native" and only.route.scale is None and len(chunks) == 1:
+            only.last = RepeatedDescription.of(payload, chunks[0], only.route.dtype, self.limits)
+        return chunks
+
+    def _decode(self, payload: bytes, matching: list[_Match]) -> list[Chunk]:
+        streams: dict[tuple[str, str], list[Chunk]] = {}
         mismatches = []
         for match in matching:
             try:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from itertools import combinations, zip_longest
 from urllib.parse import quote, unquote
 
@@ -18,6 +19,7 @@ _NON_CHARACTERS = "".join(chr(plane << 16 | last) for plane in range(17) for las
 _RESERVED = re.compile(f"[/+#%\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef{_NON_CHARACTERS}]")
 
 
+@lru_cache(maxsize=4096)
 def encode_level(name: str) -> str:
     """A name as one level of a topic."""
     return _RESERVED.sub(lambda found: quote(found[0], safe="", errors="surrogatepass"), name)

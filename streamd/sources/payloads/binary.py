@@ -8,16 +8,18 @@ from streamd.recordings.recording import Values
 from streamd.sources.payloads.base import DecodedSamples
 from streamd.sources.settings import DTYPES, Route
 
+_SIZES = {dtype: int(dtype[2]) for dtype in DTYPES}
+
 
 def decode(payload: bytes, route: Route, limits: Limits) -> list[DecodedSamples]:
     return [DecodedSamples(unpack(memoryview(payload)[route.header_bytes :], route.dtype, limits))]
 
 
 def unpack(block: memoryview, dtype: str | None, limits: Limits) -> Values:
-    if dtype is None or dtype not in DTYPES:
+    if dtype is None or dtype not in _SIZES:
         found = "no dtype" if dtype is None else f"the dtype {dtype[:20]!r}"
         raise PayloadError("samples", f"the samples are bytes with {found}. Give one of {', '.join(DTYPES)}.")
-    size = int(dtype[2])
+    size = _SIZES[dtype]
     if len(block) % size:
         raise PayloadError("samples", f"{len(block)} bytes are not a whole number of {dtype} samples. Check the dtype.")
     limits.enforce("message_values", len(block) // size, "the number of values")

@@ -27,7 +27,7 @@ _MSGPACK_MAPS = frozenset((*range(0x80, 0x90), 0xDE, 0xDF))
 _MSGPACK_LISTS = (*range(0x90, 0xA0), 0xDC, 0xDD)
 _MSGPACK_LONGEST_NUMBER = 9
 # The Unix seconds of 2017 and 2096.
-_EARLIEST, _LATEST = 1.5e9, 4e9
+_EARLIEST, LATEST = 1.5e9, 4e9
 
 
 class _Samples(msgspec.Struct):
@@ -82,9 +82,9 @@ def decode(payload: bytes, route: Route, limits: Limits) -> list[DecodedSamples]
 
 def _in_seconds(time: float) -> float:
     """Date.now() and time_ns() are easy slips, and each message would then restart the timeline."""
-    if time > _LATEST:
+    if time > LATEST:
         for per_second in (1e3, 1e6, 1e9):
-            if _EARLIEST <= time / per_second <= _LATEST:
+            if _EARLIEST <= time / per_second <= LATEST:
                 return time / per_second
     return time
 
