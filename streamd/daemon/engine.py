@@ -29,13 +29,15 @@ T = TypeVar("T")
 
 TICK_SECONDS = 0.5
 GATHER_SECONDS = 0.04
-"""A wait after idling, so that one step, one write and one commit serve many messages. Few streams wait less."""
+"""From one step to the next, so that one write and one commit serve many messages. Few streams wait less."""
 DRAIN_SECONDS = 10.0
 """How long a stop goes on analysing before it leaves the rest in the state folder."""
 CLOCK_STEP_SECONDS = 3.0
 MEMORY_JOURNAL_BYTES = 32 << 20
 
 _MANY_STREAMS = 200
+# Time for a source to hand in the rest of what it has read. Threads that take turns cost far less than ones that vie.
+_READING_SECONDS = 0.005
 _REPLAYED_AT_ONCE = 200
 _MOVED_AT_ONCE = 32
 
@@ -211,10 +213,12 @@ class Engine:
                 self._allow_for_clock_step()
                 self.tick(time.time())
                 next_tick = time.monotonic() + TICK_SECONDS
+            began = time.monotonic()
             if not self.work() and not self._stopping:
                 idle = min(next_tick, self._scheduler.next_slice) - time.monotonic()
                 if self.inbox.wake_up.wait(idle):
-                    self._answered.wait(GATHER_SECONDS * min(1.0, (20 + len(self.statuses)) / _MANY_STREAMS))
+                    pace = min(1.0, (20 + len(self.statuses)) / _MANY_STREAMS)
+                    self._answered.wait(max(began + pace * GATHER_SECONDS - time.monotonic(), pace * _READING_SECONDS))
 
     def _apply(self, calls: Sequence[Call]) -> Outcome:
         """Make calls that are not a step: they are not logged, nor their events journalled."""

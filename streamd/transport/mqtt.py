@@ -77,7 +77,7 @@ class Session:
     """Tells by its topic and subscription identifiers whether a message also comes through another subscription."""
     max_payload: int | None = None
     paced: bool = False
-    """Read a busy connection in batches, which saves CPU and delays a message by up to 25 ms."""
+    """Read a busy connection in batches, which saves CPU and delays a message by up to 40 ms."""
 
 
 @dataclass(frozen=True)

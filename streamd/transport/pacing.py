@@ -5,7 +5,7 @@ import selectors
 from collections.abc import Callable
 
 # In seconds, chosen by eye under the load benchmark.
-LONGEST_PAUSE = 0.025
+LONGEST_PAUSE = 0.04
 _GROWTH = 0.001
 _BUSY_SILENCE = 0.005
 
@@ -15,8 +15,8 @@ _Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 class Pace:
     """How long to leave the socket unread.
 
-    A broker sends only so many messages ahead of our acknowledgements, and does not say how many. The most that ever
-    came at once is a lower bound, and a pause must gather less than half of that, or it could hold the broker up.
+    A broker sends only so many messages ahead of our acknowledgements, and does not say how many. So the pause grows
+    until a read brings exactly as many as the largest so far: that may be the limit, and the broker may be waiting.
     """
 
     def __init__(self) -> None:
@@ -25,8 +25,9 @@ class Pace:
 
     def note_read(self, acknowledged: int, silence: float) -> None:
         """`silence` is how long the socket was watched before these messages came."""
+        at_limit = 0 < acknowledged == self._most_at_once
         self._most_at_once = max(self._most_at_once, acknowledged)
-        if silence > _BUSY_SILENCE or 2 * acknowledged > self._most_at_once:
+        if at_limit or silence > _BUSY_SILENCE:
             self.pause = self.pause / 2 if self.pause > _GROWTH else 0.0
         else:
             self.pause = min(self.pause + _GROWTH, LONGEST_PAUSE)
@@ -44,6 +45,7 @@ class PacedReader:
         self._unread = _Selector()
         self._unread.register(descriptor, selectors.EVENT_READ)
         self._watched = False
+        self._acknowledged = 0  # Since the buffer was last empty.
         self._watch()
 
     def _watch(self) -> None:
@@ -55,15 +57,18 @@ class PacedReader:
     def _take_turn(self) -> None:
         if not self._is_open():
             return
-        silence = self._loop.time() - self._watched_since
+        silence = self._loop.time() - self._watched_since if self._watched else 0.0
         acknowledged, unfinished = self._read()
         if not self._is_open():
             return
-        if self._pace:
-            self._pace.note_read(acknowledged, silence)
+        self._acknowledged += acknowledged
         if unfinished:
             self._look_away(0.0, self._take_turn)
-        elif self._pace and self._pace.pause and not self._unread.select(0):
+            return
+        if self._pace:
+            self._pace.note_read(self._acknowledged, silence)
+        self._acknowledged = 0
+        if self._pace and self._pace.pause and not self._unread.select(0):
             self._look_away(self._pace.pause, self._watch)
         else:
             self._watch()
