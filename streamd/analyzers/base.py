@@ -27,6 +27,8 @@ class Analyzer(Stateful, ABC):
     """Whether a signal that looks like white noise is too bad to judge."""
     minds_clipping = True
     """Whether a signal whose peaks are cut off is. One that is stuck always is."""
+    reads_samples = True
+    """If not, it reads only shared sources. `push` then gets the hop's last 10 s, and the rest need not be kept."""
     expires = True
     """If not, it speaks only on change, and a decision holds until the next."""
 

@@ -24,6 +24,7 @@ class ModelAnalyzer(Analyzer):
         self.minds_noise = model.signal_type not in (None, "emg", "other")
         self._model = model
         self._extractor = model.extractor(rate, context=context)
+        self.reads_samples = self._extractor.reads_samples
         self._belief = HmmFilter(model.smoothing)
 
     def push(self, samples: Floats) -> None:

@@ -35,6 +35,7 @@ class VitalAnalyzer(Analyzer):
         self._too_slow = (context.rate or math.inf) < self.min_rates.get(str(context.signal_type), 0.0)
         has_beats = context.signal_type in BEAT_TYPES and not self._too_slow
         self._beats = shared_beats(context) if has_beats else None
+        self.reads_samples = not has_beats
 
     @classmethod
     def for_channel(cls, context: ChannelContext) -> Self:

@@ -1,7 +1,8 @@
 """Chunks that wait for analysis, in a bounded queue for each stream."""
 
+import math
 import threading
-from collections import OrderedDict, deque
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
 from streamd.limits import Limits
@@ -16,6 +17,11 @@ BATCH_BYTES = 256 << 10
 """What is analysed before the resulting events go out."""
 PIECE_VALUES = 1 << 16
 """A longer chunk is cut up, so that a backlog in a single message takes turns too."""
+NEW_SECONDS = 15.0
+"""For this long a stream counts as new. Finding its type and building its analysers cost several times a usual hop."""
+
+# New streams and backlogs get this much of each batch, however many others wait, but no more turns than these.
+_PATIENT_BYTES, _PATIENT_TURNS = BATCH_BYTES // 4, 32
 
 
 class _Queue:
@@ -45,7 +51,8 @@ def _pieces(chunk: Chunk) -> Iterator[Chunk]:
 class Inbox:
     """The bounded queues between the sources and the engine, one for each stream.
 
-    Streams take turns, and work is shed from the longest queue. Any thread may call it.
+    Streams take turns: first those that keep up, and then new ones and those with a backlog. Work is shed from the
+    longest queue. Any thread may call it.
     """
 
     def __init__(self, limits: Limits, on_received: Callable[[Push], None] | None = None, serial: int = 0) -> None:
@@ -58,8 +65,12 @@ class Inbox:
         """Subjects that are being erased, whose chunks are dropped."""
         self._on_received = on_received
         self._lock = threading.Lock()
-        self._queues: OrderedDict[StreamKey, _Queue] = OrderedDict()
-        self._followed: set[StreamKey] = set()
+        self._queues: dict[StreamKey, _Queue] = {}
+        # Each stream that has a queue stands in one of these two lines.
+        self._prompt: deque[StreamKey] = deque()
+        self._patient: deque[StreamKey] = deque()
+        self._followed: dict[StreamKey, float] = {}
+        """With the time of each one's first chunk."""
         self._serial = serial
 
     def put(self, chunk: Chunk, now: float) -> None:
@@ -83,26 +94,16 @@ class Inbox:
         """The next batch. The streams of busy subjects keep their work, and their places."""
         taken: list[Work] = []
         with self._lock:
-            batch_end = self.bytes - BATCH_BYTES
-            passed_over = []
-            while self._queues and self.bytes > batch_end:
-                key, queue = self._queues.popitem(last=False)
-                if is_busy(key[0]):
-                    passed_over.append((key, queue))
-                    continue
-                turn_end = queue.bytes - TURN_BYTES
-                while queue.work and queue.bytes > turn_end:
-                    taken.append(self._remove_oldest(queue))
-                if queue.work:
-                    self._queues[key] = queue
-            for key, queue in reversed(passed_over):
-                self._queues[key] = queue
-                self._queues.move_to_end(key, last=False)
+            end = self.bytes - BATCH_BYTES
+            self._serve(self._prompt, BATCH_BYTES - _PATIENT_BYTES, len(self._prompt), is_busy, taken)
+            self._serve(self._patient, max(self.bytes - end, _PATIENT_BYTES), _PATIENT_TURNS, is_busy, taken)
         return taken
 
     def discard(self, subject: str) -> None:
         with self._lock:
-            for queue in [self._queues.pop(key) for key in list(self._queues) if key[0] == subject]:
+            for key in [key for key in self._queues if key[0] == subject]:
+                queue = self._queues.pop(key)
+                (self._prompt if key in self._prompt else self._patient).remove(key)
                 while queue.work:
                     self._remove_oldest(queue)
 
@@ -117,7 +118,7 @@ class Inbox:
     def follow_only(self, streams: Iterable[StreamKey]) -> None:
         """Free the places of the streams that are neither among these nor waiting."""
         with self._lock:
-            self._followed = {*streams, *self._queues}
+            self._followed = {key: self._followed.get(key, -math.inf) for key in (*streams, *self._queues)}
 
     def contents(self) -> tuple[int, dict[int, Work]]:
         """The last serial given out, and all that waits."""
@@ -128,16 +129,37 @@ class Inbox:
         """Put what an earlier run left ahead of what has come since. Gives the number of its values."""
         with self._lock:
             since = {work.serial: work for queue in self._queues.values() for work in queue.work}
-            self._queues.clear()
+            for waiting in (self._queues, self._prompt, self._patient):
+                waiting.clear()
             self.bytes = self.values = 0
             for _, work in sorted((earlier | since).items()):
                 self._add(stream_key(work.stream), work)
         return sum(map(_values, earlier.values()))
 
+    def _serve(
+        self, line: deque[StreamKey], size: int, turns: int, is_busy: Callable[[str], bool], taken: list[Work]
+    ) -> None:
+        end, passed_over = self.bytes - size, []
+        while line and turns and self.bytes > end:
+            if is_busy((key := line.popleft())[0]):
+                passed_over.append(key)
+                continue
+            queue, turns = self._queues[key], turns - 1
+            # A backlog gets no turn among the streams that keep up.
+            turn_end = queue.bytes - (TURN_BYTES if line is self._patient or queue.bytes <= TURN_BYTES else 0)
+            while queue.work and queue.bytes > turn_end:
+                taken.append(self._remove_oldest(queue))
+            if queue.work:
+                self._patient.append(key)
+            else:
+                del self._queues[key]
+        line.extendleft(reversed(passed_over))
+
     def _add(self, key: StreamKey, work: Work) -> None:
         if (queue := self._queues.get(key)) is None:
             queue = self._queues[key] = _Queue()
-            self._followed.add(key)
+            is_new = 0 <= work.now - self._followed.setdefault(key, work.now) < NEW_SECONDS
+            (self._patient if is_new else self._prompt).append(key)
         queue.work.append(work)
         self._account(queue, work, +1)
         if queue.bytes > self.limits.stream_backlog_bytes:

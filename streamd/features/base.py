@@ -82,6 +82,8 @@ class Extractor(Stateful, ABC):
 
     signal_types: ClassVar[tuple[str, ...]] = ()
     """Types that give it the same features, so that a model fitted on one of them serves them all."""
+    reads_samples: ClassVar[bool] = True
+    """If not, it reads only shared sources."""
 
     @abstractmethod
     def __init__(self, part: ComponentSpec, given: InputSpec) -> None: ...

@@ -274,7 +274,8 @@ class Pipeline(Stateful):
     def _oldest_needed(self) -> float:
         oldest = self._blocks.position
         for runner in self._analyzers.runners.values():
-            needed = self._held_from(runner) if type(runner.analyzer) is TypeAnalyzer else runner.schedule.position
+            is_type = type(runner.analyzer) is TypeAnalyzer
+            needed = self._held_from(runner) if is_type else runner.first_needed(self._buffer)
             oldest = needed if needed < oldest else oldest
         return oldest
 

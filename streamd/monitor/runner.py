@@ -89,26 +89,32 @@ class AnalyzerRunner(Stateful):
         self.schedule.move_to(resume_at)
         self._since, self._resting = resume_at, True
 
+    def first_needed(self, buffer: SampleBuffer) -> float:
+        """The offset from which the next hop reads samples."""
+        if self.analyzer.reads_samples or not buffer.is_sampled:
+            return self.schedule.position
+        return max(self.schedule.position, self.schedule.due - SOURCE_HOP)
+
     def run(self, buffer: SampleBuffer, qualities: Sequence[Quality]) -> list[Decision]:
         """Feed the hop that is due, and decide."""
-        analyzer = self.analyzer
+        analyzer, first = self.analyzer, self.first_needed(buffer)
         start, end = self.schedule.step()
         judged = qualities if self.column is None else [qualities[self.column]]
         if self._resting or self.column is None or not judged[0].is_good_after(min(start, end - analyzer.window)):
-            return self._run_warily(buffer, judged, start, end)
-        if len(samples := buffer.values(start, end, self.column)):
+            return self._run_warily(buffer, judged, start, first, end)
+        if len(samples := buffer.values(first, end, self.column)):
             analyzer.push(samples)
         return analyzer.decide() if buffer.spans(self._since, end, analyzer.window) else []
 
-    def _run_warily(self, buffer: SampleBuffer, judged: Sequence[Quality], start: float, end: float) -> list[Decision]:
+    def _run_warily(
+        self, buffer: SampleBuffer, judged: Sequence[Quality], start: float, first: float, end: float
+    ) -> list[Decision]:
         analyzer = self.analyzer
         # Where there is no signal the analyser rests, and starts afresh after it: no filter sees the step.
         dead = [until for quality in judged if (until := quality.dead_until(start, end)) is not None]
-        if dead:
-            start = max(dead)
-            if not self._resting:
-                analyzer.interrupt()
-        samples = buffer.values(start, end, self.column)
+        if dead and not self._resting:
+            analyzer.interrupt()
+        samples = buffer.values(max([first, *dead]), end, self.column)
         if self.column is not None and judged[0].may_be_steady:
             samples = held_over(samples) if np.isfinite(samples).any() else samples[:0]
         elif dead or self._resting:

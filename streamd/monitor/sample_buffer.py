@@ -23,6 +23,7 @@ class SampleBuffer(Stateful):
 
     def __init__(self, rate: float | None, width: int) -> None:
         self._rate = rate
+        self.is_sampled = rate is not None
         self._last_values = np.full(width, np.nan)
         self.restart(0.0)
 

@@ -41,6 +41,7 @@ def _warm_up_channel(spec: AnalyzerSpec, signal_type: str, rate: float | None) -
     samples = _heartbeat(seconds) if rate == _RATE else intervals if rate is None else 60 / intervals
     # Some kernels run only where the signal is poor.
     disturbance = np.random.default_rng(0).normal(size=round(2 * min(analyzer.hop, _LONGEST) * (rate or 1.0))).cumsum()
+    disturbance[1] = np.nan
     samples = np.concatenate((samples, samples[-1] + disturbance * np.ptp(samples) / 4))
     deque(run_alone([Chunk(Stream("warm", "up", rate, types=[signal_type]), samples)], spec.build), maxlen=0)
 

@@ -1,12 +1,13 @@
 """Puts a stream's chunks in order by their index, once each."""
 
 import zlib
+from array import array
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from streamd.methods.kernels import Floats
 from streamd.signals import Chunk, Stream
-from streamd.state import Stateful
+from streamd.state import State, Stateful
 from streamd.stats import StatsCollector
 
 # In seconds of signal, and chosen by judgement.
@@ -49,7 +50,7 @@ class ReorderBuffer(Stateful):
         self._expected: int | None = None
         self._held: list[list[Any]] = []  # [index, samples, time, offset, arrival], by index
         self._held_since: float | None = None
-        self._seen: list[int] = []
+        self._seen = array("I")  # A tenth of the memory of a list.
         self._opening: list[Any] = [None, None]  # The fingerprint and time of the chunk at index 0.
         self._last_time: float | None = None
 
@@ -60,6 +61,13 @@ class ReorderBuffer(Stateful):
     @property
     def is_waiting(self) -> bool:
         return bool(self._held)
+
+    def state(self) -> State:
+        return super().state() | {"seen": self._seen.tolist()}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._seen = array("I", [fingerprint & 0xFFFFFFFF for fingerprint in state["seen"]])
 
     def take_if_next(self, chunk: Chunk) -> bool:
         """The short path of `admit`, for a chunk that is plainly the next one. Any other is left alone."""
@@ -86,7 +94,7 @@ class ReorderBuffer(Stateful):
         restart = self._restart_reason(chunk, chunk.index, fingerprint)
         if restart:
             yield from self.release()
-            self._seen.clear()
+            del self._seen[:]
             self._expected = chunk.index
         if chunk.index == 0 and (restart or not self._expected):
             self._opening = [fingerprint, chunk.time]

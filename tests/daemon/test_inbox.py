@@ -33,6 +33,27 @@ def test_a_backlog_does_not_keep_another_stream_waiting(size):
     assert all(piece.index == piece.samples[0, 0] and piece.time == 100 + piece.index / 250 for piece in flood)
 
 
+@pytest.mark.parametrize(("since", "instants"), [(100.0, 250), (0.0, 100_000)], ids=["new", "backlog"])
+def test_a_live_stream_goes_ahead_of_a_fleet_that_can_wait(since, instants):
+    inbox, fleet = Inbox(Limits()), [str(number) for number in range(200)]
+    for device, now in [("live", 0.0), *((device, since) for device in fleet)]:
+        inbox.put(chunk(device, 1), now)
+    drain(inbox)
+    for device in fleet:
+        inbox.put(chunk(device, instants), 100.0)
+    inbox.put(chunk("live", 250), 101.0)
+    first, *others = inbox.take()
+    assert first.stream.device == "live" and others and inbox.has_work
+
+
+def test_live_streams_cannot_keep_a_new_one_waiting():
+    inbox = Inbox(Limits())
+    inbox.follow_only(("bed1", str(number)) for number in range(1000))
+    for device in [*map(str, range(1000)), "new"]:
+        inbox.put(chunk(device, 250), 0.0)
+    assert inbox.take()[-1].stream.device == "new" and inbox.has_work
+
+
 @pytest.mark.parametrize("limit", ["backlog_bytes", "stream_backlog_bytes"])
 def test_only_the_flood_is_shed_and_its_newest_samples_are_kept_whole(limit):
     inbox = Inbox(Limits(**{limit: 100_000}))

@@ -90,6 +90,7 @@ class BeatSource(Stateful):
         if pending and self._waveform is not None:
             if self._with_pending is None:
                 self._with_pending = np.concatenate((table, self._waveform.pending()), axis=1)
+                self._table = self._with_pending[:, : table.shape[1]]  # One copy in memory, not two.
             table = self._with_pending
         return _beats(table[:, table[TIME].searchsorted(self.clock - seconds, "right") :])
 

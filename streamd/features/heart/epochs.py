@@ -42,7 +42,7 @@ RELATIVE_HRV_COLUMNS = (RATE_COLUMNS[1], len(NAMES) - len(_VIEWS) * hrv_epoch.LE
 class HeartEpochFeatures(Extractor):
     """Reads the channel's HeartEpochs. For type `hr`, the columns of HRV are NaN."""
 
-    signal_types = BEAT_TYPES
+    signal_types, reads_samples = BEAT_TYPES, False
     remembers = ("_read_at",)
 
     def __init__(self, part: ComponentSpec, given: InputSpec) -> None:
