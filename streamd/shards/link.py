@@ -4,7 +4,7 @@ from typing import Protocol
 
 ANSWER_SECONDS = 45.0
 """A worker that is silent for this long is replaced, before systemd's watchdog would end the whole daemon."""
-START_SECONDS = 280.0
+START_SECONDS = 580.0
 """A first start on a small machine compiles the kernels."""
 
 
