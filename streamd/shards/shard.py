@@ -13,7 +13,7 @@ from streamd.monitor.monitor import Monitor
 from streamd.monitor.settings import Settings
 from streamd.shards.calls import Call, Flush, Forget, Lose, Push, Restore, Resume, StreamKey, Tick, subject_of
 
-_COUNTED_PER_SECOND = 200
+_LISTED_AT_ANY_STEP, _LISTED_PER_SECOND = 100, 200
 
 
 @dataclass
@@ -28,7 +28,7 @@ class Outcome:
     seconds: Counter[str] = field(default_factory=Counter)
     failures: list[str] = field(default_factory=list)
     statuses: dict[StreamKey, str] | None = None
-    """Of every stream, unless none has changed. A forgotten stream may take some seconds to go."""
+    """Of every stream, unless none has changed. With many streams, a change may be told a little later."""
     replaced_workers: int = 0
 
 
@@ -90,18 +90,18 @@ class LocalShard(Shard):
     def __init__(self, settings: Settings) -> None:
         self._monitor = Monitor(settings, timer=time.perf_counter)
         self._failures: list[str] = []
-        self._counted_at = 0.0
+        self._statuses_changed, self._listed, self._listed_at = False, 0, 0.0
 
     def warm_up(self) -> None:
         self._monitor.warm_up()
 
     def apply(self, calls: Sequence[Call]) -> Outcome:
-        outcome, may_have_changed = Outcome(), False
+        outcome = Outcome()
         for call in calls:
             try:
                 if not isinstance(call, Push):
                     self._make(call, outcome)
-                    may_have_changed |= not isinstance(call, Tick) or self._is_count_due(call.now)
+                    self._note_for_statuses(call)
                 elif events := self._monitor.push(call.chunk, call.now):
                     outcome.events += [(event, call.now) for event in events]
             except Exception as error:  # A fault on one stream must not stop the others.
@@ -113,8 +113,11 @@ class LocalShard(Shard):
         outcome.dropped.update(stats.dropped)
         outcome.seconds.update(stats.seconds)
         outcome.failures, self._failures = self._failures + stats.failures, []
-        if may_have_changed or any(event.kind == "status" for event, _ in outcome.events):
+        self._statuses_changed |= any(event.kind == "status" for event, _ in outcome.events)
+        # While a large fleet starts, every step changes some. Listing them all then waits for the next tick.
+        if self._statuses_changed and (self._listed < _LISTED_AT_ANY_STEP or not all(type(c) is Push for c in calls)):
             outcome.statuses = self._monitor.statuses()
+            self._statuses_changed, self._listed = False, len(outcome.statuses)
         return outcome
 
     def subjects(self) -> list[str]:
@@ -127,11 +130,12 @@ class LocalShard(Shard):
     def streams(self) -> list[dict[str, Any]]:
         return self._monitor.streams()
 
-    def _is_count_due(self, now: float) -> bool:
+    def _note_for_statuses(self, call: Call) -> None:
         """A tick can forget a stream without an event. The more streams there are, the more seldom we look."""
-        if due := abs(now - self._counted_at) * _COUNTED_PER_SECOND >= len(self._monitor.subjects()):
-            self._counted_at = now
-        return due
+        if not isinstance(call, Tick):
+            self._statuses_changed = True
+        elif abs(call.now - self._listed_at) * _LISTED_PER_SECOND >= self._listed:
+            self._statuses_changed, self._listed_at = True, call.now
 
     def _snapshot(self, subject: str) -> bytes:
         try:
