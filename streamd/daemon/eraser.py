@@ -13,8 +13,8 @@ from streamd.daemon.engine import Engine
 from streamd.daemon.outputs import Outputs
 from streamd.errors import ConfigError, StreamdError
 from streamd.history.keeper import HistoryKeeper
-from streamd.maintenance import erase, erasures
-from streamd.maintenance.erasures import Answer, Postponed, Reach, Request
+from streamd.maintenance import erase, erase_notes
+from streamd.maintenance.erase_notes import EraseResult, OutputPlaces, Postponed, Request
 from streamd.recorder.folder import file_name_part
 from streamd.sinks import home_assistant, mqtt
 from streamd.sinks.retained_erasure import RetainedErasure
@@ -36,19 +36,19 @@ class Eraser:
         """`forget` drops a subject from the parts that keep it only in memory."""
         self._folder, self._engine, self._history, self._outputs = folder, engine, history, outputs
         self._forget = forget
-        self._reach = Reach(folder=str(folder))
+        self._places = OutputPlaces(folder=str(folder))
         self._retry_at = 0.0
         self._stopping = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
 
     def configure(self, config: Config) -> None:
         """Call it before the recorder takes this configuration."""
-        self._reach = Reach.of(config, self._folder)
+        self._places = OutputPlaces.of(config, self._folder)
         try:
-            self._reach.store()
-            for path, note in erasures.notes(self._folder, erasures.POSTPONED, Postponed):
+            self._places.store()
+            for path, note in erase_notes.notes(self._folder, erase_notes.POSTPONED, Postponed):
                 if note.recordings:
-                    erase.erase_from_folders(self._reach.recordings, note.is_file_name_part)
+                    erase.erase_from_folders(self._places.recordings, note.is_file_name_part)
                     note.recordings = False
                     note.write(path)
         except OSError as error:
@@ -66,8 +66,8 @@ class Eraser:
     async def _watch(self) -> None:
         while not self._stopping.is_set():
             try:
-                for path, request in erasures.notes(self._folder, erasures.REQUESTS, Request):
-                    await asyncio.to_thread(erasures.settle, path, await self._answer(request.subject))
+                for path, request in erase_notes.notes(self._folder, erase_notes.REQUESTS, Request):
+                    await asyncio.to_thread(erase_notes.settle, path, await self._answer(request.subject))
                 await self._finish_postponed()
             except OSError as error:
                 log.error("Cannot answer a request to erase: %s.", error.strerror)
@@ -75,8 +75,8 @@ class Eraser:
                 async with asyncio.timeout(POLL_SECONDS):
                     await self._stopping.wait()
 
-    async def _answer(self, subject: str) -> Answer:
-        answer = Answer()
+    async def _answer(self, subject: str) -> EraseResult:
+        answer = EraseResult()
         self._engine.inbox.barred.add(subject)
         try:
             await self._erase(subject, answer)
@@ -89,7 +89,7 @@ class Eraser:
             self._engine.inbox.barred.discard(subject)
         return answer
 
-    async def _erase(self, subject: str, answer: Answer) -> None:
+    async def _erase(self, subject: str, answer: EraseResult) -> None:
         """From where data comes in to where it ends up, so that nothing flows back into a part that is done."""
         engine = self._engine
         statuses = [status for (name, _), status in engine.statuses.items() if name == subject]
@@ -101,29 +101,29 @@ class Eraser:
         answer.history = await asyncio.to_thread(self._history.use, lambda store: store.erase(subject), complete=True)
         self._forget(subject)
         await asyncio.to_thread(erase.erase_leftovers, self._folder, subject, answer)
-        if self._reach.broker:
+        if self._places.broker:
             if (cleared := await self._clear(retained)) is None:
                 answer.postponed = "Retained topics and Home Assistant entries will go once the broker allows it."
                 await asyncio.to_thread(erase.postpone, self._folder, subject, recordings=False)
             answer.retained = cleared or 0
         answer.recordings = await self._outputs.recording.erase(subject)
         is_theirs = file_name_part(subject).__eq__
-        answer.recordings += await asyncio.to_thread(erase.erase_from_folders, self._reach.recordings, is_theirs)
+        answer.recordings += await asyncio.to_thread(erase.erase_from_folders, self._places.recordings, is_theirs)
 
     async def _finish_postponed(self) -> None:
         if time.monotonic() < self._retry_at:
             return
-        for path, note in erasures.notes(self._folder, erasures.POSTPONED, Postponed):
-            if self._reach.broker and await self._clear(RetainedErasure(note.is_subject)) is None:
+        for path, note in erase_notes.notes(self._folder, erase_notes.POSTPONED, Postponed):
+            if self._places.broker and await self._clear(RetainedErasure(note.is_subject)) is None:
                 return
-            if not note.recordings and (self._reach.broker or not note.broker):
+            if not note.recordings and (self._places.broker or not note.broker):
                 path.unlink()
                 log.info("An earlier erase is now complete.")
 
     async def _clear(self, retained: RetainedErasure) -> int | None:
         """None if the broker is away, or refuses."""
         sinks = [sink for name, sink in self._outputs.sinks.items() if name in (mqtt.NAME, home_assistant.NAME)]
-        if not (self._reach.broker and any(sink.up for sink in sinks if sink.name == mqtt.NAME)):
+        if not (self._places.broker and any(sink.up for sink in sinks if sink.name == mqtt.NAME)):
             return None
         try:
             # A sink may be publishing a page that it read before the journal was erased.
@@ -131,7 +131,7 @@ class Eraser:
             async with asyncio.timeout(_SINK_SECONDS):
                 while any(sink.up and sink.behind and sink.position == at for sink, at in positions.items()):  # noqa: ASYNC110
                     await asyncio.sleep(0.02)
-            return await retained.run(self._reach.broker)
+            return await retained.run(self._places.broker)
         except (BrokerError, ConfigError, TimeoutError):
             log.warning(
                 "An erased subject's retained topics remain. Check that the broker lets us read and write them."

@@ -8,7 +8,7 @@ from pathlib import Path
 from streamd.errors import ConfigError
 from streamd.system import hand_to_owner, lock_file
 
-_TELLTALES = ("journal.sqlite", "snapshot", "identity")
+_OWN_FILES = ("journal.sqlite", "snapshot", "identity")
 
 
 @contextmanager
@@ -16,7 +16,7 @@ def maintaining(folder: Path) -> Iterator[None]:
     """Keep other commands out of a state folder, and afterwards give its owner any file that root has made."""
     with ExitStack() as stack:
         try:
-            if not any(path.name in _TELLTALES for path in folder.iterdir()):
+            if not any(path.name in _OWN_FILES for path in folder.iterdir()):
                 raise ConfigError(f"{folder} is not a state folder: it has no journal. Give the daemon's state_dir.")
             stack.callback(lock_file(folder / "maintenance.lock"))
         except BlockingIOError:

@@ -10,7 +10,7 @@ from streamd.checkpoint.state_folder import HISTORY, JOURNAL, SNAPSHOT, logs_in
 from streamd.errors import ArgumentError, ConfigError
 from streamd.journal.database import is_damage
 from streamd.maintenance.access import maintaining
-from streamd.maintenance.erasures import POSTPONED, REQUESTS
+from streamd.maintenance.erase_notes import POSTPONED, REQUESTS
 from streamd.system import sync_file, sync_folder
 
 _ATTEMPTS = 10

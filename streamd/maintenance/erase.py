@@ -17,9 +17,9 @@ from streamd.events import Event
 from streamd.history.store import HistoryStore
 from streamd.journal.database import is_damage, set_aside
 from streamd.journal.journal import Journal
-from streamd.maintenance import erasures
+from streamd.maintenance import erase_notes
 from streamd.maintenance.access import maintaining
-from streamd.maintenance.erasures import Answer, Postponed, Reach, Request
+from streamd.maintenance.erase_notes import EraseResult, OutputPlaces, Postponed, Request
 from streamd.recorder.folder import erase_recordings, file_name_part
 from streamd.sinks.retained_erasure import RetainedErasure
 from streamd.sources.mqtt_session import erase_from_record
@@ -34,17 +34,17 @@ _SLOW_SECONDS = 5.0
 
 def erase(
     subject: str, folder: Path, config: Config | None = None, on_slow: Callable[[], None] | None = None
-) -> Answer:
+) -> EraseResult:
     """`config` tells where the recordings and the broker are, in place of the daemon's own note."""
     if not subject or subject != subject.encode(errors="replace").decode():
         raise ArgumentError("That is not a subject's name. Give it as the dashboard shows it.")
     with maintaining(folder):
         try:
-            for leftover in (*folder.glob(erasures.ANSWERS), *folder.glob("erase-*.partial")):
+            for leftover in (*folder.glob(erase_notes.ANSWERS), *folder.glob("erase-*.partial")):
                 leftover.unlink()
-            interrupted = erasures.notes(folder, erasures.REQUESTS, Request)
+            interrupted = erase_notes.notes(folder, erase_notes.REQUESTS, Request)
             if not (request := next((path for path, note in interrupted if note.subject == subject), None)):
-                Request(subject=subject).write(request := erasures.new_path(folder, erasures.REQUESTS))
+                Request(subject=subject).write(request := erase_notes.new_path(folder, erase_notes.REQUESTS))
             answer = _await_answer(request, config, on_slow)
         except OSError as error:
             raise ConfigError(f"Cannot erase in {folder}: {error}. Put that right and try again.") from None
@@ -53,8 +53,8 @@ def erase(
     return answer
 
 
-def _await_answer(request: Path, config: Config | None, on_slow: Callable[[], None] | None) -> Answer:
-    began, path = time.monotonic(), erasures.answer_path(request)
+def _await_answer(request: Path, config: Config | None, on_slow: Callable[[], None] | None) -> EraseResult:
+    began, path = time.monotonic(), erase_notes.answer_path(request)
     while True:
         waited, asked = time.monotonic() - began, request.exists()
         try:
@@ -62,14 +62,14 @@ def _await_answer(request: Path, config: Config | None, on_slow: Callable[[], No
                 with closing(StateFolder(request.parent)) as folder:
                     _serve_requests(folder, config)
                 if not path.exists():
-                    return Answer(error="the daemon ended before it could answer")
+                    return EraseResult(error="the daemon ended before it could answer")
         except FolderInUseError:
-            if waited > _FIRST_RELEASE_SECONDS and not (request.parent / erasures.REACH).exists():
+            if waited > _FIRST_RELEASE_SECONDS and not (request.parent / erase_notes.OUTPUT_PLACES).exists():
                 request.unlink()
-                return Answer(error="the daemon that runs there is too old to erase, and must be stopped first")
+                return EraseResult(error="the daemon that runs there is too old to erase, and must be stopped first")
             if not asked and not _appears(path):
-                return Answer(error="the daemon could not write its answer, as its log will explain")
-        if answer := Answer.read(path):
+                return EraseResult(error="the daemon could not write its answer, as its log will explain")
+        if answer := EraseResult.read(path):
             path.unlink()
             return answer
         if on_slow and waited > _SLOW_SECONDS:
@@ -88,18 +88,19 @@ def _appears(path: Path) -> bool:
 def _serve_requests(folder: StateFolder, config: Config | None) -> None:
     folder.remove_partial_files()
     # The note names folders, password files and a host. Root does not take those from what another user can write.
-    reach = Reach.of(config, folder.path) if config else Reach.stored(folder.path) if is_own(folder.path) else None
-    for path, request in erasures.notes(folder.path, erasures.REQUESTS, Request):
-        answer = Answer()
+    stored = OutputPlaces.stored(folder.path) if is_own(folder.path) else None
+    places = OutputPlaces.of(config, folder.path) if config else stored
+    for path, request in erase_notes.notes(folder.path, erase_notes.REQUESTS, Request):
+        answer = EraseResult()
         try:
             retained = _erase_within(folder, request.subject, answer)
-            _erase_beyond(folder.path, request.subject, reach, retained, answer)
+            _erase_beyond(folder.path, request.subject, places, retained, answer)
         except (OSError, sqlite3.Error, ConfigError) as error:
             answer.error = failure(error)
-        erasures.settle(path, answer)
+        erase_notes.settle(path, answer)
 
 
-def _erase_within(folder: StateFolder, subject: str, answer: Answer) -> RetainedErasure:
+def _erase_within(folder: StateFolder, subject: str, answer: EraseResult) -> RetainedErasure:
     with closing(Journal(folder.journal)) as journal:
         answer.followed = erase_checkpoint(folder, subject)
         retained = erase_events(journal, subject, answer)
@@ -115,30 +116,32 @@ def _erase_within(folder: StateFolder, subject: str, answer: Answer) -> Retained
     return retained
 
 
-def _erase_beyond(folder: Path, subject: str, reach: Reach | None, retained: RetainedErasure, answer: Answer) -> None:
-    if reach is None:
+def _erase_beyond(
+    folder: Path, subject: str, places: OutputPlaces | None, retained: RetainedErasure, answer: EraseResult
+) -> None:
+    if places is None:
         if answer.found:
             answer.postponed = (
                 "Any recordings and retained topics will go when the daemon next starts here, since the folder does "
                 "not say where they are, or is another user's. To remove them now, run this again with --config."
             )
     else:
-        answer.recordings = erase_from_folders(reach.recordings, file_name_part(subject).__eq__)
-        if reach.broker:
+        answer.recordings = erase_from_folders(places.recordings, file_name_part(subject).__eq__)
+        if places.broker:
             try:
-                answer.retained = run_loop(retained.run(reach.broker))
+                answer.retained = run_loop(retained.run(places.broker))
             except (BrokerError, ConfigError):
                 answer.postponed = (
-                    f"The broker at {reach.broker.broker.address} could not be used. Retained topics and Home "
+                    f"The broker at {places.broker.broker.address} could not be used. Retained topics and Home "
                     "Assistant entries will go when the daemon next connects. To remove them now, give --config."
                 )
     if answer.postponed:
-        postpone(folder, subject, recordings=reach is None)
-    elif reach:
+        postpone(folder, subject, recordings=places is None)
+    elif places:
         drop_postponed(folder, subject)
 
 
-def erase_events(journal: Journal, subject: str, answer: Answer) -> RetainedErasure:
+def erase_events(journal: Journal, subject: str, answer: EraseResult) -> RetainedErasure:
     """Gives the erasure of what the broker may retain of those events."""
     retained = RetainedErasure(subject.__eq__, subject)
 
@@ -150,7 +153,7 @@ def erase_events(journal: Journal, subject: str, answer: Answer) -> RetainedEras
     return retained
 
 
-def erase_leftovers(folder: Path, subject: str, answer: Answer) -> None:
+def erase_leftovers(folder: Path, subject: str, answer: EraseResult) -> None:
     """A damaged file cannot be taken apart, so it goes whole if the name is anywhere in it or in its side files."""
     erase_from_record(folder / SESSION, subject)
     spellings = {subject.encode(), msgspec.json.encode(subject)[1:-1]}
@@ -169,13 +172,15 @@ def erase_from_folders(folders: Iterable[str], is_theirs: Callable[[str], bool])
 def postpone(folder: Path, subject: str, *, recordings: bool) -> None:
     broker = not recordings  # Otherwise it is not known whether there ever was one.
     recordings |= drop_postponed(folder, subject)
-    Postponed.of(subject, recordings=recordings, broker=broker).write(erasures.new_path(folder, erasures.POSTPONED))
+    Postponed.of(subject, recordings=recordings, broker=broker).write(
+        erase_notes.new_path(folder, erase_notes.POSTPONED)
+    )
 
 
 def drop_postponed(folder: Path, subject: str) -> bool:
     """Says whether recordings were among what had been postponed."""
     recordings = False
-    for path, note in erasures.notes(folder, erasures.POSTPONED, Postponed):
+    for path, note in erase_notes.notes(folder, erase_notes.POSTPONED, Postponed):
         if note.is_subject(subject):
             recordings |= note.recordings
             path.unlink()

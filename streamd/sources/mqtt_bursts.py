@@ -1,7 +1,6 @@
 """Points at the broker's queue when samples go missing around a burst. A broker drops them without telling us."""
 
 import logging
-import threading
 
 from streamd.signals import Chunk
 
@@ -27,7 +26,6 @@ class BurstWatch:
         self._suspect = False
         self._ends: dict[str, tuple[bool, float]] = {}
         self._warned: set[str] = set()
-        self._lock = threading.Lock()
 
     def note_message(self, now: float) -> None:
         if (elapsed := now - self._second_start) >= 1.0:
@@ -48,11 +46,11 @@ class BurstWatch:
             start = chunk.time
         else:
             return
-        with self._lock:
-            if len(self._ends) > self._most_streams:
-                self._ends.clear()
-            was_counted, end = self._ends.get(name, (counted, start))
-            self._ends[name] = counted, start + len(chunk.samples) / (rate or 1.0)
+        # No lock: at worst, two threads miss one warning.
+        if len(self._ends) > self._most_streams:
+            self._ends.clear()
+        was_counted, end = self._ends.get(name) or (counted, start)
+        self._ends[name] = counted, start + len(chunk.samples) / (rate or 1.0)
         if self._suspect and was_counted == counted and start - end > _SHORTEST_GAP[counted]:
             self._warn(name, start - end)
 

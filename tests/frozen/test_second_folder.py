@@ -7,7 +7,7 @@ from support.engines import Engines, analyse
 from support.frozen import BUNDLED_THEN, FROZEN, PATIENT, START, assert_same_answers, rest_of_the_signals, stored_events
 
 from streamd import Settings
-from streamd.maintenance.erasures import Postponed, Reach, Request
+from streamd.maintenance.erase_notes import OutputPlaces, Postponed, Request
 from streamd.recorder.folder import file_name_part
 
 FOLDER = FROZEN.parent / "2" / "folder"
@@ -38,5 +38,5 @@ def test_an_erase_that_was_left_unfinished_is_still_understood():
     assert Request.read(FOLDER / "erase/erase-0.request").subject == "bed1"
     note = Postponed.read(FOLDER / "erase/erase-1.postponed")
     assert note.recordings and note.is_subject("Zoë") and note.is_file_name_part(file_name_part("Zoë"))
-    reach = Reach.read(FOLDER / "erase/outputs.json")
-    assert (reach.recordings, reach.broker.broker.username) == (["/var/lib/streamd/recordings"], "streamd")
+    places = OutputPlaces.read(FOLDER / "erase/outputs.json")
+    assert (places.recordings, places.broker.broker.username) == (["/var/lib/streamd/recordings"], "streamd")

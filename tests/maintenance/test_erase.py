@@ -20,7 +20,7 @@ from streamd.checkpoint.state_folder import StateFolder
 from streamd.daemon import eraser
 from streamd.history.store import HistoryStore
 from streamd.journal.journal import Journal
-from streamd.maintenance.erasures import Postponed, Request
+from streamd.maintenance.erase_notes import Postponed, Request
 
 NAME, OTHER = "Zoë-Quill", "Zo"
 TRACES = (b"Quill",)

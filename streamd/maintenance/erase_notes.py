@@ -20,7 +20,7 @@ from streamd.sinks.retained_erasure import RetainedPlace
 from streamd.system import hand_to_owner, sync_folder
 
 REQUESTS, ANSWERS, POSTPONED = "erase-*.request", "erase-*.answer", "erase-*.postponed"
-REACH = "outputs.json"
+OUTPUT_PLACES = "outputs.json"
 
 VERSION = 1
 
@@ -53,7 +53,7 @@ class Request(_Note):
     subject: str
 
 
-class Answer(_Note):
+class EraseResult(_Note):
     """What an erase found and removed. It names nobody."""
 
     followed: bool = False
@@ -100,7 +100,7 @@ class Postponed(_Note):
         return hashlib.sha256(f"{self.salt}{name}".encode(errors="surrogatepass")).hexdigest()
 
 
-class Reach(_Note):
+class OutputPlaces(_Note):
     """Where the daemon has put data outside its folder, for an erase that has no configuration to go by."""
 
     folder: str
@@ -110,12 +110,12 @@ class Reach(_Note):
     broker: RetainedPlace | None = None
 
     @classmethod
-    def stored(cls, folder: Path) -> "Reach | None":
-        reach = cls.read(folder / REACH)
-        return reach if reach and reach.folder == str(folder.resolve()) else None
+    def stored(cls, folder: Path) -> "OutputPlaces | None":
+        places = cls.read(folder / OUTPUT_PLACES)
+        return places if places and places.folder == str(folder.resolve()) else None
 
     @classmethod
-    def of(cls, config: Config, folder: Path) -> "Reach":
+    def of(cls, config: Config, folder: Path) -> "OutputPlaces":
         earlier = cls.stored(folder)
         recordings = [*(earlier.recordings if earlier else ()), *([config.record.directory] if config.record else ())]
         mqtt = config.mqtt
@@ -126,7 +126,7 @@ class Reach(_Note):
         """Without any password."""
         place = self.broker and msgspec.structs.replace(self.broker, broker=self.broker.broker.without_password())
         if (note := msgspec.structs.replace(self, broker=place)) != self.stored(Path(self.folder)):
-            note.write(Path(self.folder) / REACH)
+            note.write(Path(self.folder) / OUTPUT_PLACES)
 
 
 def new_path(folder: Path, pattern: str) -> Path:
@@ -143,7 +143,7 @@ def answer_path(request: Path) -> Path:
     return request.with_suffix(".answer")
 
 
-def settle(request: Path, answer: Answer) -> None:
+def settle(request: Path, answer: EraseResult) -> None:
     """The request goes first, since it has the name: whoever sees the answer finds the folder clean."""
     request.unlink(missing_ok=True)
     sync_folder(request.parent)
