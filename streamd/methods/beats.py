@@ -181,9 +181,9 @@ def _threshold(envelope: Floats, band: Floats, i: int, since: float, pace: Float
     needed = max(level * (0.42 - 0.27 * missed), floor * (5.0 - 3.0 * missed))
     needed = max(min(needed, 0.8 * level), 2.0 * floor)
     t_wave = 0.6 * min(pace[_LAST_HEIGHT], 1.5 * level) * (1.0 - ramp(since, 30.0, 60.0))
-    p_wave = 0.7 * min(envelope[rival], 1.5 * level) * (1.0 - ramp(rival - i, 28.0, 45.0)) if rival < horizon else 0.0
-    if _is_t_wave(band, rival - len(envelope), float(rival - i)):
-        p_wave = 0.0
+    p_wave = 0.0
+    if rival < horizon and not _is_t_wave(band, rival - len(envelope), float(rival - i)):
+        p_wave = 0.7 * min(envelope[rival], 1.5 * level) * (1.0 - ramp(rival - i, 28.0, 45.0))
     return max(needed, t_wave, p_wave)
 
 
