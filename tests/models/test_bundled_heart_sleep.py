@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 from support.hearts import ecg_of, pulse_of, sleeping_beats
+from support.recordings import only_track
 
 from streamd import Chunk, Monitor, Settings, Stream
 from streamd.models.catalogue import find_model
+from streamd.monitor.solo import run_alone
 from streamd.training.data.labels import read_labels
 from streamd.training.evaluation.cross_validation import score_model
 
@@ -60,6 +62,16 @@ def test_getting_up_is_wake(signal_type):
     about = 0.62 * np.exp(0.012 * np.random.default_rng(0).normal(size=600).cumsum())
     found = decided(signal_type, np.append(asleep, asleep[-1] + about.cumsum()), 1140)
     assert set(values(found["stage"])[36:38]) == {"W"}
+
+
+def test_a_new_stream_of_someone_sitting_still_is_awake(data):
+    """These are among the clips that it learnt from."""
+    rows = [row for row in read_labels(data / "signal-types/labels.csv") if row.label == "ecg"]
+    found = []
+    for track in (only_track(row.path) for row in rows if row.group in ("eegmat", "neurokit", "physio_lyon")):
+        chunk = Chunk(Stream("desk", "heart", track.stream.rate, types=["ecg"]), track.read()[:, 0])
+        found += [decision.value for _, decision in run_alone([chunk], find_model("sleep-heart"))]
+    assert found.count("wake") > 2 / 3 * len(found)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -11,8 +11,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from support.tables import blobs
 
+from streamd.errors import ModelError
 from streamd.models.classifiers.registry import build_classifier
-from streamd.training.fitting.classifiers import blend, fit_nearest, fit_network, fit_trees
+from streamd.training.fitting.classifiers import blend, fit_nearest, fit_network, fit_trees, handed_over
 
 
 def shares(part, x):
@@ -81,3 +82,19 @@ def test_a_blend_mixes_members_that_read_their_own_columns():
     assert shares(blend(members), table.x) == pytest.approx((p + 3 * q) / 4)
     product = p * q**3
     assert shares(blend(members, geometric=True), table.x) == pytest.approx(product / product.sum(1, keepdims=True))
+
+
+@pytest.mark.parametrize(("gauge", "later"), [((0, 1), 0), ((np.nan, np.nan), 0), ((2, -1), 0.25), ((-9, 9), 1)])
+def test_one_member_hands_over_to_another_as_the_gauge_grows(gauge, later):
+    table = blobs(spread=3)
+    first, second, x = fit_network(table), fit_trees(table, max_iter=5), table.x.copy()
+    x[:, 1::2] = gauge
+    product = shares(first, x) ** (1 - later) * shares(second, x) ** later
+    found = shares(handed_over(first, second, (1, 4, 2), (1.0, 3.0)), x)
+    assert found == pytest.approx(product / product.sum(1, keepdims=True))
+
+
+def test_a_handover_needs_a_range():
+    member = fit_network(blobs())
+    with pytest.raises(ModelError, match="empty range"):
+        build_classifier(handed_over(member, member, (0, 4, 1), (1.0, 1.0)))

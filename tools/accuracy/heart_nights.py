@@ -1,7 +1,7 @@
-"""What the heart's sleep and apnoea models learn from: scored nights, and two kinds of model-labelled rows.
+"""What the heart's sleep and apnoea models learn from: scored nights, and three kinds of model-labelled rows.
 
-Scored nights hold no daytime, and few people with apnoea. Without the further rows, an afternoon passes for a night,
-and an apnoea's surge for waking.
+Scored nights hold no daytime, little calm wake, and few people with apnoea. Without the further rows, an afternoon
+passes for a night, sitting still for sleep, and an apnoea's surge for waking.
 """
 
 from collections.abc import Collection
@@ -12,22 +12,41 @@ import numpy as np
 from measurements import Bench
 
 from streamd.features.base import ComponentSpec
-from streamd.features.heart.epochs import RATE_COLUMNS
+from streamd.features.heart.epochs import NAMES, RATE_COLUMNS, RELATIVE_HRV_COLUMNS
 from streamd.models.model import Model
 from streamd.recordings.recording import beat_times
 from streamd.training.data.corpus import Corpus
 from streamd.training.data.examples import Example
 from streamd.training.data.labels import LabelRow, read_labels
 from streamd.training.evaluation.cross_validation import training_examples
-from streamd.training.fitting.classifiers import blend, fit_network
+from streamd.training.fitting.classifiers import blend, fit_constant, fit_network, handed_over
 from streamd.training.recipes.registry import build_recipe
 from streamd.training.recipes.sleep import heart
 from streamd.training.recipes.sleep.recipe import ApnoeaRecipe, EpochSettings, SleepRecipe
+from streamd.training.tasks.epochs import SleepTask
 
 BEATS, WATCH, APNOEA = "sleep-rr/labels.csv", "sleep-hr/labels.csv", "apnoea-rr/labels.csv"
 HOUR = 3600
 _NIGHT_HOURS = 7
 _DAY_POWER = 2.0
+
+# The device families of signal-types whose hearts are of volunteers at rest or at a task, and not of patients in bed.
+_VOLUNTEERS = (
+    *("biopac", "drivedb", "ds210", "eegmat", "empatica", "heartpy"),
+    *("neurokit", "phone_camera", "physio_lyon", "plux", "polar"),
+)
+# Their clips are few beside the nights, so each epoch counts this many times.
+_CLIP_REPEATS = 2
+# A spelling of wake that no other rows have.
+_CALM = "awake"
+# The beats' measures come against the wearer's baseline, and then as they are. Of the latter, these hold for anyone.
+_PATTERN_COLUMNS = ((RATE_COLUMNS[1] + len(NAMES)) // 2, RELATIVE_HRV_COLUMNS[1])
+# The clips are short, so from measures over more than about a minute a fit learns that a short past means wake.
+# The network is denied those measures, and the regression the clips.
+_IS_LONG = [any(span in name for span in ("2min", "3min", "4min", "128s", "256s", "dvv")) for name in NAMES]
+# How far each measure's last 7 minutes lie from its baseline. Their mean size grows through this range from about the
+# 10th to the 30th minute of a stream, and sinks back into it when little has changed for long.
+_CONTRASTS, _FORMING = (RATE_COLUMNS[1] + 2, _PATTERN_COLUMNS[0], 3), (0.1, 0.2)
 
 
 class WakeByDay(SleepRecipe):
@@ -51,6 +70,27 @@ class WakeByDay(SleepRecipe):
         return ComponentSpec("network", {"layers": 2, "activation": "relu"}, arrays)
 
 
+class WithoutBaselines(SleepRecipe):
+    """Judges by the beats' patterns, for as long as the wearer's own baselines have nothing to say.
+
+    In a night, an epoch that is like the wearer's past is sleep, but in a new stream every epoch is like its past. The
+    copies start afresh every few minutes, asleep and awake, so that a short past is no sign of either.
+    """
+
+    def plan(self, example):
+        return replace(heart.SLEEP, fit=self._fit, copies_of_scraps=1, epochs_between_restarts=10)
+
+    @staticmethod
+    def _fit(table):
+        table, relative = replace(table, weights=np.ones(len(table.y))), (0, RELATIVE_HRV_COLUMNS[1])
+        short = replace(table, x=np.where(_IS_LONG, 0.0, table.x))
+        network = fit_network(short.columns(*_PATTERN_COLUMNS), hidden=(32,), batch_size=256, max_iter=15)
+        regression = fit_network(table.take(table.sublabels != _CALM).columns(*relative), penalty=2000.0, tol=1e-3)
+        rarity = fit_constant(replace(table.columns(0, 1), weights=np.bincount(table.y)[table.y] ** -2.0))
+        members = [(network, 0.8, _PATTERN_COLUMNS), (regression, 0.4, relative), (rarity, 0.95, (0, 1))]
+        return blend(members, geometric=True)
+
+
 class ApnoeaFromRate(ApnoeaRecipe):
     """Learns from beats what a watch would have shown of them."""
 
@@ -67,10 +107,13 @@ def fitted(bench: Bench, name: str, without: frozenset[str] = frozenset()) -> Mo
         return recipe.fit([one for one in examples if one.row.group not in without])
 
     model = replace(fit(name), name=name)
-    if name != "sleep-hr":
-        return model
-    members = [(model.classifier, 1.0, None), (fit("sleep-by-day").classifier, _DAY_POWER, RATE_COLUMNS)]
-    return replace(model, classifier=blend(members, geometric=True))
+    if name == "sleep-heart":
+        early = fit("sleep-without-baselines").classifier
+        return replace(model, classifier=handed_over(early, model.classifier, _CONTRASTS, _FORMING))
+    if name == "sleep-hr":
+        members = [(model.classifier, 1.0, None), (fit("sleep-by-day").classifier, _DAY_POWER, RATE_COLUMNS)]
+        return replace(model, classifier=blend(members, geometric=True))
+    return model
 
 
 def folds(rows: Collection[LabelRow], count: int = 3) -> list[frozenset[str]]:
@@ -88,14 +131,32 @@ def _material(bench: Bench, name: str) -> tuple[object, list[Example]]:
     else:
         rows = {
             "sleep-heart": lambda: beats + watch + thinned(holters, 300) + thinned(apnoeic_sleep(bench), 120),
+            "sleep-without-baselines": lambda: beats + thinned(holters, 180) + thinned(apnoeic_sleep(bench), 120),
             "sleep-hr": lambda: watch,
             "sleep-by-day": lambda: [row for row in watch if row.label != "W"] + thinned(holters, 120),
             "stage-heart": lambda: beats + watch,
             "stage-hr": lambda: watch,
         }[name]()
-    task, special = name.split("-")[0], {"apnoea-hr": ApnoeaFromRate, "sleep-by-day": WakeByDay}
+    special = {"apnoea-hr": ApnoeaFromRate, "sleep-by-day": WakeByDay, "sleep-without-baselines": WithoutBaselines}
+    task = name.split("-")[0]
     recipe = special[name](task, EpochSettings()) if name in special else build_recipe(task)
-    return recipe, training_examples(recipe, rows)
+    clips = calm_wake(bench) * _CLIP_REPEATS if isinstance(recipe, WithoutBaselines) else []
+    return recipe, training_examples(recipe, rows) + clips
+
+
+@cache
+def calm_wake(bench: Bench) -> list[Example]:
+    """Clips of up to 3 minutes, of volunteers and of people who lay for a clinical ECG. They are taken to be awake."""
+    clips = [row for row in scored(bench, "signal-types/labels.csv") if row.group in _VOLUNTEERS]
+    people = {row.path: row for row in scored(bench, "ptb/labels.csv")}.values()
+    clips += [replace(row, channel="ii", start=None, end=None, label="ecg", group=row.label) for row in people]
+    return [
+        epoch
+        for kind in ("ecg", "pulse")
+        for epoch in SleepTask().examples(
+            [replace(row, label=_CALM) for row in clips if row.label == kind], Corpus(kind)
+        )
+    ]
 
 
 @cache

@@ -1,12 +1,13 @@
 """Sleep, stages and apnoea from the heart, through the live path, on people left out."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from measurements import DETAILS, Bench, markdown_table
 
-from accuracy.heart_nights import APNOEA, BEATS, HOUR, WATCH, fitted, folds, holter_days, scored
+from accuracy.heart_nights import APNOEA, BEATS, HOUR, WATCH, calm_wake, fitted, folds, holter_days, scored
 from accuracy.heart_trials import FANTASIA, live_answers
 from streamd.analyzers.base import Analyzer, Decision
 from streamd.events import UNKNOWN
@@ -14,6 +15,7 @@ from streamd.models.catalogue import find_model
 from streamd.models.model import Model
 from streamd.monitor.solo import run_alone
 from streamd.recordings.recording import Run, in_memory
+from streamd.signals import Chunk, Stream
 from streamd.training.data.corpus import Corpus, CorpusChannel
 from streamd.training.data.examples import Answer, Example
 from streamd.training.evaluation.scores import agreement
@@ -22,7 +24,7 @@ from streamd.training.tasks.epochs import ApnoeaTask, SleepTask, StageTask
 
 SETS = {"heart": BEATS, "hr": WATCH}
 EPOCH = 30
-_LATE = 3 * HOUR
+_LATE, _NEW = 3 * HOUR, HOUR // 3
 _APNOEA_MODELS = ("apnoea-heart", "apnoea-hr")
 
 
@@ -77,6 +79,37 @@ def holters(bench: Bench) -> dict[str, dict]:
         return {name: agreement(found) for name, found in _side_by_side(models, examples).items()}
 
     return bench.measured(["heart nights", "holters"], measure)
+
+
+def new_streams(bench: Bench, model: Model) -> dict[str, float]:
+    """The share of each state that is found by streams of 20 minutes, started each hour in the left-out Holters."""
+
+    def measure():
+        found = {"wake": Counter(), "sleep": Counter()}
+        for row in holter_days(bench)[1]:
+            (channel,) = Corpus().channels(row)
+            intervals, times = channel.read(), channel.track.table.offsets
+            for start in range(int(row.start), int(row.end) - _NEW, HOUR):
+                chunk = Chunk(
+                    Stream("trial", "strap", None, types=["rr"]), intervals[(times > start) & (times <= start + _NEW)]
+                )
+                found[row.label].update(decision.value for _, decision in run_alone([chunk], _for_beats(model)))
+        return {state: counts[state] / counts.total() for state, counts in found.items()}
+
+    return bench.measured(["heart nights", "new streams", model.id], measure)
+
+
+def calm_clips(bench: Bench) -> dict:
+    """`sleep-heart` on the clips of calm wake, with their device families and people left out."""
+
+    def measure():
+        clips, answers = calm_wake(bench), []
+        for groups in folds([clip.row for clip in clips]):
+            unseen = [clip for clip in clips if clip.row.group in groups]
+            answers += SleepTask().answers(fitted(bench, "sleep-heart", groups), unseen)
+        return Counter(answer.value for answer in answers)
+
+    return Counter(bench.measured(["heart nights", "calm clips"], measure))
 
 
 def _side_by_side(models: list[Model], examples: list[Example]) -> dict[str, list[Answer]]:
@@ -153,7 +186,7 @@ def _trials(
         afresh = judged(values[first + is_beats :], times[first + is_beats :] - times[first])
         yield "late start", answers(afresh, -start, later)
         yield "late hours", answers(decisions, 0, later)
-        asleep = [epoch for epoch in later if epoch.end <= start + HOUR / 3 and epoch.label != "W"]
+        asleep = [epoch for epoch in later if epoch.end <= start + _NEW and epoch.label != "W"]
         yield "asleep at a late start", answers(afresh, -start, asleep)
 
 
@@ -176,8 +209,21 @@ def _recall(scores: dict, label: str) -> str:
 def section(bench: Bench) -> str:
     beats, watch = (nights(bench, source) for source in SETS)
     found, days = apnoea(bench)["apnoea-heart"], holters(bench)
-    resting = live_answers(bench, find_model("sleep-heart"), FANTASIA)
-    awake = resting["wake"] / resting["decisions"]
+    models, clips = [find_model(f"sleep-{source}") for source in SETS], calm_clips(bench)
+    resting = [live_answers(bench, replace(model, signal_type="ecg"), FANTASIA) for model in models]
+    started = [new_streams(bench, model) for model in models]
+    new = [
+        ["`wake`, by day (Holter)", *(f"{shares['wake']:.0%}" for shares in started)],
+        [
+            "`wake`, of five old people who lay awake (Fantasia)",
+            *(f"{c['wake'] / c['decisions']:.0%}" for c in resting),
+        ],
+        ["`sleep`, by night (Holter)", *(f"{shares['sleep']:.0%}" for shares in started)],
+        [
+            "`sleep`, of scored sleep three hours into the night",
+            *(_recall(scores["asleep at a late start"]["mode"], "sleep") for scores in (beats, watch)),
+        ],
+    ]
     trials = {
         "whole": "whole nights",
         "late start": "streams that start three hours in",
@@ -201,10 +247,6 @@ def section(bench: Bench) -> str:
             for stage in ("W", "NREM", "REM")
         ),
         both("calibration error of `stage`", lambda scores, _: f"{scores['whole']['stage']['calibration_error']:.2f}"),
-        both(
-            "sleep found in the first 20 minutes of a late start",
-            lambda scores, _: _recall(scores["asleep at a late start"]["mode"], "sleep"),
-        ),
         both("Holter: `wake` by day", lambda _, day: _recall(day, "wake")),
         both("Holter: `sleep` by night", lambda _, day: _recall(day, "sleep")),
     ]
@@ -230,9 +272,12 @@ expect less elsewhere.
 
 {markdown_table(["", "beats: `sleep-rr`, 13 apnoea patients", "a watch: `sleep-hr`, 24 people"], table)}
 
-**Calm rest reads as sleep**, above all before the wearer's baselines have formed: in 20 minutes each of five old people
-who lay awake (Fantasia), only {awake:.0%} of epochs are `wake`.
-Wake is also told less well on a third night than on a first.
+**Lying still can read as sleep**, above all in a new stream, which has no baselines of the wearer yet. No model was
+fitted on the people below.
+
+{markdown_table(["epochs of a stream's first 20 minutes", "beats", "a watch"], new)}
+
+Wake is told less well on a third night than on a first.
 Fitted without `sleep-rr`, the watch's models reach {_kappas(across_sets(bench))} on it. No scored night of raw ECG or
 pulse was at hand.
 
@@ -244,7 +289,12 @@ would. Respiration gives no `apnoea`, for want of scored recordings.
 
 `python tools/build_accuracy.py heart_sleep` measures these. The Holter rows are five people of Normal Sinus Rhythm RR
 whom no model saw. Their days and nights are model-labelled, from the seven hours with the slowest heart, so they show
-only that days and nights are told apart. A watch's model reads their beats as a rate.
+only that days and nights are told apart. A watch's model reads their beats as a rate. The design for new streams was
+chosen with these people in view.
+
+Until its baselines have formed, `sleep-heart` judges by the patterns of the beats. That part also learns from clips of
+up to 3 minutes, model-labelled as calm wake. With their devices and people left out, {clips["wake"]} of their
+{clips.total()} epochs are `wake`, {clips["sleep"]} `sleep` and {clips[UNKNOWN]} `unknown`.
 
 {markdown_table(["whole nights", "beats", "a watch"], details)}
 

@@ -50,6 +50,7 @@ STATE_TITLES = {
     "ucddb wake": "UCDDB, awake in bed, 19 more people",
     "ucddb sleep": "the same people in deep sleep",
     "deep start": "the second epoch of streams that start in deep sleep",
+    **{f"REM start {night}": f"the same in REM sleep, {night}" for night in FULL_NIGHTS},
 }
 
 # From each of W, N1, N2, N3 and REM to each. Set by judgement from the usual course of a night, above all so that the
@@ -123,6 +124,7 @@ def section(bench: Bench) -> str:
         for start, title in starts.items()
     ]
     resting = answers["bissau wake"] + answers["eegmat wake"]
+    from_rem = " and ".join(_share(answers[f"REM start {night}"], "sleep") for night in FULL_NIGHTS)
     return f"""
 ## Sleep from EEG
 
@@ -135,6 +137,7 @@ stage, and all the sleep is from one recorder, so expect less on others.
 Of 41 people at rest or at a task, with their device left out, {_share(resting, "wake")} of epochs are `wake`:
 {_share(answers["bissau wake"], "wake")} on one device and {_share(answers["eegmat wake"], "wake")} on the other.
 Of streams that start in deep sleep, {_share(answers["deep start"], "sleep")} are `sleep` at their second epoch.
+Of those that start in REM sleep, {from_rem} are, in the two nights.
 {DETAILS}
 ## Sleep from EEG
 
@@ -154,7 +157,8 @@ rows of one electrode. The quality check's limits for noise were set with Sleep-
 {markdown_table(["recordings", "epochs", "`wake`", "`sleep`", "`unknown`"], _state_rows(answers))}
 
 On one channel, relaxed wake can look just like REM sleep, and only the stream's past tells them apart. A stream that
-starts in REM sleep has none, and is often called awake until other sleep comes.
+starts in REM sleep has none, and is often called awake until other sleep comes. The two nights hold only four periods
+of REM sleep.
 """
 
 
@@ -222,20 +226,22 @@ def _fold(bench: Bench, number: int) -> dict:
         if (source := _source(epochs[0])) in ("bissau", "eegmat"):
             for answer in task.answers(model, epochs):
                 count(f"{source} {channel.name.split()[-1]}", answer.value)
-    for value in _second_epochs(model, [one for one in test if one.row.label == "N3"]):
+    for value in _second_epochs(model, [one for one in test if one.row.label == "N3"], every=10):
         count("deep start", value)
 
     nights = {}
     for night in set(FOLDS[number]) & set(FULL_NIGHTS):
+        for value in _second_epochs(model, [one for one in _stages(bench, night) if one.label == "REM"], every=1):
+            count(f"REM start {night}", value)
         models = model, stager(bench, [other for other in FULL_NIGHTS if other != night])
         plain = task.answers(sleep_model(bench, test, uses_dvv=False), [one for one in test if _source(one) == night])
         nights[night] = _night(bench, models, _stages(bench, night)) | {"without DVV": task.scores(plain)}
     return {"nights": nights, "answers": answers}
 
 
-def _second_epochs(model: Model, deep: Sequence[Example]) -> list[str]:
-    """The second decision of a new stream, started at every tenth epoch of deep sleep that another follows."""
-    pairs = [epoch for epoch in deep if epoch.end + EPOCH <= epoch.row.end][::10]
+def _second_epochs(model: Model, epochs: Sequence[Example], every: int) -> list[str]:
+    """The second decision of a new stream, started at one in so many of the epochs whose stage lasts for another."""
+    pairs = [epoch for epoch in epochs if epoch.end + EPOCH <= epoch.row.end][::every]
     minutes = (_chunk(epoch.channel.read(epoch.start, epoch.end + EPOCH), epoch.channel.rate) for epoch in pairs)
     return [list(run_alone([minute], model))[1][1].value for minute in minutes]
 

@@ -19,8 +19,18 @@ _HOLTERS = (
     "epochs of 9 people's Holter recordings, model-labelled as day or night",
     "Normal Sinus Rhythm RR Interval (Stein, Goldsmith)",
 )
+_CALM = (
+    "clips of ECG and pulse from 11 device families and 30 more people, model-labelled as calm wake",
+    "PTB Diagnostic (Bousseljot, Kreiseler, Schnabel); drivedb (Healey, Picard); eegmat (Zyma et al.)",
+)
+_OTHER_CLIPS = (
+    "Clips under PDDL 1.0: OpenNeuro ds000210 (DuPre, Luh, Spreng). Under BSD-3-Clause: BioSPPy (Instituto de "
+    "Telecomunicacoes). Under MIT: bioread (University of Wisconsin); FLIRT (Foell, Maritsch et al.); HeartPy (van "
+    "Gent); NeuroKit2 (Makowski et al.); UW Ubicomp Lab (Hoffman, Viswanath et al.); physio (Ghibaudo et al.); PLUX; "
+    "detectPVC (Broman)."
+)
 _SETS = {
-    "sleep-heart": (_BEATS, _WATCH, _HOLTERS, _APNOEIC_SLEEP),
+    "sleep-heart": (_BEATS, _WATCH, _HOLTERS, _APNOEIC_SLEEP, _CALM),
     "sleep-hr": (_WATCH, _HOLTERS),
     "stage-heart": (_BEATS, _WATCH),
     "stage-hr": (_WATCH,),
@@ -63,6 +73,7 @@ def build_model(bench: Bench, name: str) -> Model:
         credits=[
             f"From PhysioNet, under ODC-By 1.0: {'; '.join(databases)}. Beats, stages and apnoea were marked by the "
             "databases' authors.",
+            *([_OTHER_CLIPS] if _CALM in _SETS[name] else []),
             PHYSIONET,
             LICENCES,
         ],

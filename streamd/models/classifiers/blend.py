@@ -16,6 +16,7 @@ from streamd.models.classifiers.base import Classifier, softmax
 from streamd.models.classifiers.registry import build_classifier
 
 _Column = Annotated[int, msgspec.Meta(ge=0)]
+_Size = Annotated[float, msgspec.Meta(ge=0, le=1e6)]
 
 # No second opinion is taken as proof.
 _LEAST_OPINION = 1e-4
@@ -42,10 +43,7 @@ class Blend(Classifier):
     def __init__(self, part: ComponentSpec) -> None:
         settings = part.parse(_Settings)
         self._geometric = settings.geometric
-        self._members = [
-            (build_classifier(_member_part(part, number, member)), member.weight, slice(*member.columns or (None,)))
-            for number, member in enumerate(settings.members)
-        ]
+        self._members = _built(part, settings.members)
 
     def probabilities(self, vectors: Floats) -> Floats:
         if self._geometric:
@@ -97,6 +95,48 @@ class Veto(Classifier):
     def splits(self, names: Sequence[str]) -> Counter[str]:
         """The first member's alone, since it makes nearly all decisions."""
         return self._main.splits(names[self._columns[0]])
+
+
+class _HandoverSettings(msgspec.Struct):
+    members: tuple[_Member, _Member]
+    gauge: tuple[_Column, _Column, Annotated[int, msgspec.Meta(ge=1)]]
+    between: tuple[_Size, _Size]
+
+
+class Handover(Classifier):
+    """The first member's scores give way to the second's as some features grow.
+
+    `gauge` is a slice of the columns. The second member's share rises from none to all as their mean size goes from
+    `between[0]` to `between[1]`. A missing feature has no size.
+    """
+
+    def __init__(self, part: ComponentSpec) -> None:
+        settings = part.parse(_HandoverSettings)
+        self._gauge, self._between = slice(*settings.gauge), settings.between
+        if settings.between[0] >= settings.between[1]:
+            raise part.damaged("hands over in an empty range")
+        self._members = _built(part, settings.members)
+
+    def probabilities(self, vectors: Floats) -> Floats:
+        sizes = np.abs(vectors[:, self._gauge])
+        size = np.nansum(sizes, axis=1, keepdims=True) / max(sizes.shape[1], 1)
+        later = np.interp(size, self._between, (0.0, 1.0))
+        scores = [
+            share * weight * member.scores(vectors[:, span])
+            for share, (member, weight, span) in zip((1 - later, later), self._members, strict=True)
+            if share.any() or not len(vectors)
+        ]
+        return softmax(reduce(np.add, scores))
+
+    def splits(self, names: Sequence[str]) -> Counter[str]:
+        return sum((member.splits(names[span]) for member, _, span in self._members), Counter())
+
+
+def _built(part: ComponentSpec, members: Sequence[_Member]) -> list[tuple[Classifier, float, slice]]:
+    return [
+        (build_classifier(_member_part(part, number, member)), member.weight, slice(*member.columns or (None,)))
+        for number, member in enumerate(members)
+    ]
 
 
 def _member_part(part: ComponentSpec, number: int, member: _Member) -> ComponentSpec:

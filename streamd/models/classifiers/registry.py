@@ -13,6 +13,7 @@ _CLASSIFIERS = {
     "kernel": "kernel_machine:KernelMachine",
     "blend": "blend:Blend",
     "veto": "blend:Veto",
+    "handover": "blend:Handover",
     "projected": "projected:ProjectedBlend",
     "votes": "votes:Votes",
     "topics": "plsa:PlsaClusters",

@@ -149,6 +149,16 @@ def vetoed(
     )
 
 
+def handed_over(
+    first: ComponentSpec, second: ComponentSpec, gauge: tuple[int, int, int], between: tuple[float, float]
+) -> ComponentSpec:
+    """`first` gives way to `second` as the mean size of the slice `gauge` of the columns grows through `between`."""
+    mixed = blend([(first, 1.0, None), (second, 1.0, None)])
+    return ComponentSpec(
+        "handover", {"members": mixed.settings["members"], "gauge": gauge, "between": between}, mixed.arrays
+    )
+
+
 def highest_odds(members: Sequence[ComponentSpec]) -> ComponentSpec:
     """One network that answers as whichever of these logistic regressions most favours the second of two labels.
 

@@ -109,9 +109,9 @@ class EpochRecipe(Recipe[S, Example]):
         epochs = [epoch for night in nights for epoch in night]
         rows = [self._vectors(epoch.channel, plan, 0)[epoch_number(epoch)] for epoch in epochs]
         origins, first = list(range(len(epochs))), 0
+        of_scraps = plan.copies // 6 if plan.copies_of_scraps is None else plan.copies_of_scraps
         for night in track(nights, "features of altered copies"):
-            # Scraps of a night have less to teach, and are often many.
-            for copy in range(plan.copies if is_whole(night) else plan.copies // 6):
+            for copy in range(plan.copies if is_whole(night) else of_scraps):
                 vectors = self._vectors(night[0].channel, plan, copy + 1)
                 for origin, epoch in enumerate(night, start=first):
                     if (vector := vectors.get(epoch_number(epoch))) is not None:

@@ -37,6 +37,8 @@ class Plan:
     """Gives a recording as another device might have made it, on the same timeline."""
     copies: int = 0
     """Further passes over each whole night, distorted, and with the baselines now and then started afresh."""
+    copies_of_scraps: int | None = None
+    """The same for a night that is not whole. By default a sixth as many: scraps teach less, and are often many."""
     epochs_between_restarts: float = 240
     """On average, in the copies. Two hours gives each night a few starts, and leaves most epochs a baseline."""
     experimental: bool = False
