@@ -1,8 +1,10 @@
-"""Many ECG gateways and one subscriber, in one thread. A decision is timed from sending its last sample."""
+"""Many ECG gateways and one subscriber, in one thread. A decision is timed from sending its last sample.
+
+paho only connects. Sending through it would cost half as much as the daemon does, on the same machine.
+"""
 
 import json
 import math
-import select
 import socket
 import time
 
@@ -11,12 +13,14 @@ import numpy as np
 import paho.mqtt.client as paho
 
 from benchmarks.measuring import RATE, ecg
+from streamd.transport.publish_packets import Message, PublishParser, publish_packet
 
 PERIOD = 0.5
 SIZE = round(PERIOD * RATE)
 
 _UNTIMED = ("status", "notice")
 _PAUSE = 0.004
+_PUBACK_BYTES = 4
 
 
 class Ward:
@@ -30,11 +34,15 @@ class Ward:
         self._turn = 0
         self._heard = []
         self._client = paho.Client(paho.CallbackAPIVersion.VERSION2)
-        self._client.max_inflight_messages_set(0)
-        self._client.on_message = lambda _, __, message: self._heard.append((time.perf_counter(), message.payload))
-        self._client.connect("127.0.0.1", port)
-        self._client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._client.connect("127.0.0.1", port, keepalive=3600)
+        self._socket, subscribed = self._client.socket(), []
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._client.on_subscribe = lambda *_: subscribed.append(True)
         self._client.subscribe("streamd/out/#", qos=1)
+        while not subscribed:
+            self._client.loop()
+        self._parser = PublishParser(lambda _, payload, *__: self._heard.append((time.perf_counter(), payload)), False)
+        self._unread, self._unsent = b"", bytearray()
         self._began = time.perf_counter()
 
     @property
@@ -50,11 +58,8 @@ class Ward:
                 self._turn += 1
                 if number >= self._first_round[stream]:
                     self._send(stream)
-            while select.select([self._client.socket()], [], [], 0)[0]:
-                if self._client.loop_read() != paho.MQTT_ERR_SUCCESS:
-                    raise ConnectionError("the broker has gone")
-            self._client.loop_write()
-            self._client.loop_misc()
+            while self._exchange():
+                pass
             time.sleep(_PAUSE)
 
     def delays(self):
@@ -76,11 +81,30 @@ class Ward:
         return np.argsort([times[0] for times in self._sent_at])
 
     def close(self):
-        self._client.disconnect()
+        self._socket.close()
+
+    def _exchange(self):
+        """Writes what waits, and reads what has come. Says whether anything had."""
+        try:
+            if self._unsent:
+                del self._unsent[: self._socket.send(self._unsent)]
+            if not (block := self._socket.recv(1 << 17)):
+                raise ConnectionError("the broker has gone")
+        except BlockingIOError:
+            return False
+        block, position = self._unread + block, 0
+        while True:
+            position, acknowledgements = self._parser.parse(block, position)
+            self._unsent += b"".join(acknowledgements)
+            if len(block) < position + _PUBACK_BYTES or block[position] != paho.PUBACK:
+                self._unread = block[position:]
+                return True
+            position += _PUBACK_BYTES
 
     def _send(self, stream):
         times = self._sent_at[stream]
         block = self._blocks[(self._first_block[stream] + len(times)) % len(self._blocks)]
         payload = msgpack.packb({"rate": RATE, "index": SIZE * len(times), "dtype": "<i2", "samples": block})
         times.append(time.perf_counter())
-        self._client.publish(f"streamd/in/{stream}/chest", payload, qos=1)
+        message = Message(f"streamd/in/{stream}/chest", payload, qos=1, retain=False, expiry=None)
+        self._unsent += publish_packet(message, 1 + self._turn % 65_535, has_properties=False)
