@@ -15,7 +15,7 @@ from streamd.journal.reader import JournalReader
 from streamd.shards.calls import StreamKey
 from streamd.sinks import home_assistant, markers, mqtt
 from streamd.sinks.base import Sink
-from streamd.sinks.callback import CallbackSink
+from streamd.sinks.callback import CallbackSink, one_by_one
 from streamd.sinks.console import EventPrinter
 
 log = logging.getLogger(__name__)
@@ -42,9 +42,10 @@ class Outputs:
     def start(self, config: Config) -> None:
         """Start the sinks that need no connection."""
         self._console.style = config.console
-        for name, callback in (("console", self._console.write), ("callback", self._on_event)):
-            if callback:
-                self._start(CallbackSink(name, self._reader, self, self._reader.journal.head, callback))
+        head = self._reader.journal.head
+        self._start(CallbackSink("console", self._reader, self, head, lambda events: self._console.write(*events)))
+        if self._on_event:
+            self._start(CallbackSink("callback", self._reader, self, head, one_by_one(self._on_event)))
 
     async def apply(self, config: Config, instance: str, continued: Collection[StreamKey]) -> None:
         self._console.style = config.console

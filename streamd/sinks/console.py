@@ -26,16 +26,20 @@ class EventPrinter:
         self.style = style
         self._failing = False
 
-    def write(self, event: Event) -> None:
-        if self.style == "none" or (self.style == "changes" and not is_notable(event)):
+    def write(self, *events: Event) -> None:
+        if self.style == "none":
             return
         if self.style == "json":
-            line = f"{event.to_json()}\n".encode()
+            text, encoding = "".join(f"{event.to_json()}\n" for event in events), "utf-8"
         else:
-            line = f"{format_event(event)}\n".encode(sys.stdout.encoding if sys.stdout else "utf-8", "backslashreplace")
+            shown = filter(is_notable, events) if self.style == "changes" else events
+            text = "".join(f"{format_event(event)}\n" for event in shown)
+            encoding = sys.stdout.encoding if sys.stdout else "utf-8"
+        if not (unwritten := text.encode(encoding, "backslashreplace")):
+            return
         try:
-            while line:
-                line = line[os.write(_STDOUT, line) :]
+            while unwritten:
+                unwritten = unwritten[os.write(_STDOUT, unwritten) :]
             self._failing = False
         except OSError as error:
             if not self._failing:

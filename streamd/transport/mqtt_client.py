@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import socket
+import threading
 from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
@@ -102,7 +103,7 @@ class CallbackClient(PlainClient):
 
     def __init__(self, library: aiomqtt.Client, inner: paho.Client, receive: Receive, pace: Pace | None) -> None:
         super().__init__(library, receive)
-        self._loop = asyncio.get_running_loop()
+        self._loop, self._thread = asyncio.get_running_loop(), threading.get_ident()
         self._paho, self._pace = inner, pace
         self._unanswered: dict[int, Answered] = {}
         self._closed = False
@@ -170,7 +171,9 @@ class CallbackClient(PlainClient):
             elif self._is_open(sock):  # A closed descriptor may have been given to someone else by now.
                 watch(sock)
 
-        self._loop.call_soon_threadsafe(watch_if_open)
+        # Waking the loop through its socket costs three system calls.
+        on_loop = threading.get_ident() == self._thread
+        (self._loop.call_soon if on_loop else self._loop.call_soon_threadsafe)(watch_if_open)
 
     def _is_open(self, sock: Any) -> bool:
         return not self._closed and not self.lost.done() and self._paho.socket() is sock
@@ -183,8 +186,11 @@ class CallbackClient(PlainClient):
         self._keep_alive(sock)
 
     def _start_writing(self, sock: Any) -> None:
+        write = self._fast.write if self._fast else self._paho.loop_write
         if self._paho.want_write():
-            self._loop.add_writer(sock.fileno(), self._fast.write if self._fast else self._paho.loop_write)
+            write()  # The socket nearly always has room.
+        if self._paho.want_write() and self._is_open(sock):
+            self._loop.add_writer(sock.fileno(), write)
 
     def _keep_alive(self, sock: Any) -> None:
         if self._is_open(sock):
