@@ -21,7 +21,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: all of {', '.join(NAMES)}")
     parser.add_argument("--streams", type=int, nargs="+", default=[1000], help="for load")
-    parser.add_argument("--seconds", type=int, default=180, help="for load: how long to send")
+    parser.add_argument("--seconds", type=int, default=130, help="for load: how long to send")
     parser.add_argument("--workers", type=int, help="for load")
     parser.add_argument("--spread", type=float, default=10, help="for load: the seconds within which the streams start")
     parser.add_argument("--lockstep", action="store_const", const=0, dest="spread", help="the same as --spread 0")
