@@ -38,6 +38,8 @@ class Recovery:
     def __init__(self, folder: StateFolder) -> None:
         self.progress = ShardProgress()
         """Moves along with `steps`."""
+        self.lacks_steps = False
+        """Whether the log turned out to end before the snapshot does."""
         self._folder = folder
         self._logs = folder.logs()
         self._generation: int | None = None
@@ -64,7 +66,7 @@ class Recovery:
         if self._slices:
             # The log ends too early to tell which waiting chunks these subjects have had. Better a gap than a repeat.
             progress.pending = {n: w for n, w in progress.pending.items() if w.stream.subject not in self._awaited}
-            progress.step = self._slices[-1][0]
+            progress.step, self.lacks_steps = self._slices[-1][0], True
             yield from self._restores()
 
     def _load(self) -> None:

@@ -98,9 +98,10 @@ class Engine:
             events = later if progress.step > journalled else unfinished if progress.step > complete else replayed
             events += (event for event, _ in outcome.events)
         replayed += (event for event, _ in self._apply(calls).events)
-        if replayed or unfinished or progress.step < journalled:
+        is_ahead = progress.step < journalled or recovery.lacks_steps
+        if replayed or unfinished or is_ahead:
             held = JournalledEvents(self.journal, replayed, unfinished)
-            later[:0], self._ahead = held.missing, held if progress.step < journalled else None
+            later[:0], self._ahead = held.missing, held if is_ahead else None
         self._step = max(progress.step, journalled)
         self._mark_steps()
         self.journal.append((event, None) for event in later)

@@ -122,14 +122,17 @@ def test_a_snapshot_taken_while_analysis_goes_on_is_as_good(start, slow_rounds, 
     assert live_through(second, pieces[crash_at:]) == live_through(first, pieces[crash_at:])
 
 
-def test_a_snapshot_whose_log_is_lost_repeats_nothing(start, slow_rounds):
+@pytest.mark.parametrize("crash_at", range(57, 67))
+def test_a_snapshot_whose_log_is_lost_repeats_nothing(start, slow_rounds, crash_at):
     pieces, first = ward(5, 60), start()
-    before = live_through(first, pieces[:62])
+    before = live_through(first, pieces[:crash_at])
     second = start(after=first, damage=lambda path: [log.unlink() for log in path.glob("*.log")])
-    later = analyse(second, pieces[62:])[len(before) :]
-    assert of_kind(later, "status", value="gap") and not of_kind(later, "notice")
+    later = analyse(second, pieces[crash_at:])[len(before) :]
+    assert not of_kind(later, "notice")
     decided = [(event.subject, event.offset) for event in of_kind(before + later, "features")]
     assert len(set(decided)) == len(decided) > 5
+    # A snapshot that has only just been finished may have lost nothing.
+    assert of_kind(later, "status", value="gap") or len(decided) == 5 * len(range(10, 61, 2))
 
 
 def test_a_subject_that_cannot_be_restored_starts_afresh_alone(start, caplog):
