@@ -101,7 +101,7 @@ class _RecorderThread(threading.Thread):
 
     def _record(self, recorder: Recorder) -> None:
         written = time.monotonic()
-        while not self._finishing.wait(0 if self.inbox.waiting() else _GATHER_SECONDS):
+        while not self._finishing.wait(0 if self.inbox.has_work else _GATHER_SECONDS):
             self._erase(recorder)
             self._pass_on(recorder)
             if time.monotonic() - written >= _WRITE_SECONDS:
@@ -109,7 +109,7 @@ class _RecorderThread(threading.Thread):
                 recorder.tick(time.time(), set(self.inbox.waiting()))
                 written = time.monotonic()
             self.problem = recorder.problem
-        while self.inbox.waiting():
+        while self.inbox.has_work:
             self._pass_on(recorder)
         recorder.close()
 

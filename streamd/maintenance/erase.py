@@ -88,8 +88,9 @@ def _appears(path: Path) -> bool:
 def _serve_requests(folder: StateFolder, config: Config | None) -> None:
     folder.remove_partial_files()
     # The note names folders, password files and a host. Root does not take those from what another user can write.
-    stored = OutputPlaces.stored(folder.path) if is_own(folder.path) else None
-    places = OutputPlaces.of(config, folder.path) if config else stored
+    places = OutputPlaces.of(config, folder.path) if config else None
+    if not config and is_own(folder.path):
+        places = OutputPlaces.stored(folder.path)
     for path, request in erase_notes.notes(folder.path, erase_notes.REQUESTS, Request):
         answer = EraseResult()
         try:

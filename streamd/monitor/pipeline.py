@@ -265,19 +265,14 @@ class Pipeline(Stateful):
     def _held_from(self, runner: AnalyzerRunner) -> float:
         """The offset from which a runner needs samples: for itself, or for the analysers of a type that it may name."""
         position, column = runner.schedule.position, runner.column or 0
-        if not isinstance(runner.analyzer, TypeAnalyzer) or self._declared[column]:
-            return position
+        if type(runner.analyzer) is not TypeAnalyzer or self._declared[column]:
+            return runner.first_needed(self._buffer)
         if self._identified[column] is None:
             return self._replay_start(position)
         return self._replay_start(position, runner.analyzer.held_seconds)
 
     def _oldest_needed(self) -> float:
-        oldest = self._blocks.position
-        for runner in self._analyzers.runners.values():
-            is_type = type(runner.analyzer) is TypeAnalyzer
-            needed = self._held_from(runner) if is_type else runner.first_needed(self._buffer)
-            oldest = needed if needed < oldest else oldest
-        return oldest
+        return min([self._blocks.position, *map(self._held_from, self._analyzers.runners.values())])
 
     def _take_waiting(self) -> list[Finding]:
         taken, self._waiting = self._waiting, []

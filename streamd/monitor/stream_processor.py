@@ -77,7 +77,7 @@ class StreamProcessor(Stateful):
         """Whether a tick would find nothing to do."""
         if self.status != "online" or self.last_seen is None or self.timeline.is_waiting:
             return False
-        return now - self.last_seen - self._cadence < self._selector.settings.stalled_after
+        return self.silence(now) < self._selector.settings.stalled_after
 
     def tick(self, now: float) -> Iterator[Event | EpochEnd]:
         yield from self._handle(self.timeline.tick(now))

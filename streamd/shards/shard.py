@@ -13,6 +13,7 @@ from streamd.monitor.monitor import Monitor
 from streamd.monitor.settings import Settings
 from streamd.shards.calls import Call, Flush, Forget, Lose, Push, Restore, Resume, StreamKey, Tick, subject_of
 
+# In streams, chosen by eye: listing every status takes time in proportion to their number.
 _LISTED_AT_ANY_STEP, _LISTED_PER_SECOND = 100, 200
 
 
@@ -124,7 +125,7 @@ class LocalShard(Shard):
         return self._monitor.subjects()
 
     def snapshot(self, subjects: Sequence[str], *, promptly: bool = False) -> dict[str, bytes | None]:
-        known = self._monitor.subjects()
+        known = self.subjects()
         return {subject: self._snapshot(subject) if subject in known else None for subject in subjects}
 
     def streams(self) -> list[dict[str, Any]]:

@@ -19,7 +19,7 @@ from streamd.training.data.corpus import Corpus
 from streamd.training.data.examples import Example
 from streamd.training.data.labels import LabelRow, read_labels
 from streamd.training.evaluation.cross_validation import training_examples
-from streamd.training.fitting.classifiers import blend, fit_constant, fit_network, handed_over
+from streamd.training.fitting.classifiers import blend, fit_network, handed_over
 from streamd.training.recipes.registry import build_recipe
 from streamd.training.recipes.sleep import heart
 from streamd.training.recipes.sleep.recipe import ApnoeaRecipe, EpochSettings, SleepRecipe
@@ -82,12 +82,11 @@ class WithoutBaselines(SleepRecipe):
 
     @staticmethod
     def _fit(table):
-        table, relative = replace(table, weights=np.ones(len(table.y))), (0, RELATIVE_HRV_COLUMNS[1])
+        table, relative = heart.unweighted(table), (0, RELATIVE_HRV_COLUMNS[1])
         short = replace(table, x=np.where(_IS_LONG, 0.0, table.x))
         network = fit_network(short.columns(*_PATTERN_COLUMNS), hidden=(32,), batch_size=256, max_iter=15)
         regression = fit_network(table.take(table.sublabels != _CALM).columns(*relative), penalty=2000.0, tol=1e-3)
-        rarity = fit_constant(replace(table.columns(0, 1), weights=np.bincount(table.y)[table.y] ** -2.0))
-        members = [(network, 0.8, _PATTERN_COLUMNS), (regression, 0.4, relative), (rarity, 0.95, (0, 1))]
+        members = [(network, 0.8, _PATTERN_COLUMNS), (regression, 0.4, relative), heart.rarity(table, 0.95)]
         return blend(members, geometric=True)
 
 

@@ -28,7 +28,7 @@ def fit_rate(table: FeatureTable, of_trees: float = 0.85) -> ComponentSpec:
     """Boosted trees, which have this share of the say, and a logistic regression, on the course of the rate."""
     rates = table.columns(*RATE_COLUMNS)
     members = [(_trees(rates), of_trees, RATE_COLUMNS), (_regression(rates, 300.0), 1 - of_trees, RATE_COLUMNS)]
-    return blend([*members, _rarity(table, _RATE_LIFT)], geometric=True)
+    return blend([*members, rarity(table, _RATE_LIFT)], geometric=True)
 
 
 def fit_beats(table: FeatureTable) -> ComponentSpec:
@@ -43,9 +43,9 @@ def fit_beats(table: FeatureTable) -> ComponentSpec:
     regression = _regression(of_beats.columns(*_RELATIVE_COLUMNS), 2000.0)
     members = [
         (_trees(of_rates.columns(*RATE_COLUMNS)), 0.4, RATE_COLUMNS),
-        _rarity(of_rates, 0.4 * _BEATS_LIFT),
+        rarity(of_rates, 0.4 * _BEATS_LIFT),
         (regression, 0.8, _RELATIVE_COLUMNS),
-        _rarity(of_beats, 0.8 * _BEATS_LIFT),
+        rarity(of_beats, 0.8 * _BEATS_LIFT),
     ]
     return blend(members, geometric=True)
 
@@ -64,19 +64,19 @@ def _trees(table: FeatureTable) -> ComponentSpec:
     # One night of a user's own is too little for large leaves.
     leaf = int(np.clip(len(table.y) // 100, 5, 80))
     shape: dict[str, Any] = {"max_depth": 4, "min_samples_leaf": leaf, "max_features": 0.15, "max_bins": 32}
-    return fit_trees(_unweighted(table), max_iter=80, learning_rate=0.1, l2_regularization=10.0, **shape)
+    return fit_trees(unweighted(table), max_iter=80, learning_rate=0.1, l2_regularization=10.0, **shape)
 
 
 def _regression(table: FeatureTable, penalty: float) -> ComponentSpec:
-    return fit_network(_unweighted(table), penalty=penalty, tol=1e-3)
+    return fit_network(unweighted(table), penalty=penalty, tol=1e-3)
 
 
-def _unweighted(table: FeatureTable) -> FeatureTable:
+def unweighted(table: FeatureTable) -> FeatureTable:
     """A copy differs only in where its baselines began, and counts in full. It also fits several times faster."""
     return replace(table, weights=np.ones(len(table.y)))
 
 
-def _rarity(table: FeatureTable, power: float) -> _Member:
+def rarity(table: FeatureTable, power: float) -> _Member:
     """A constant member of a geometric blend, which takes out some of how common each label was."""
     weights = np.asarray(np.bincount(table.y)[table.y] ** -2.0, np.float64)
     return fit_constant(replace(table.columns(0, 1), weights=weights)), power, (0, 1)
