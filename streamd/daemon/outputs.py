@@ -43,7 +43,7 @@ class Outputs:
         """Start the sinks that need no connection."""
         self._console.style = config.console
         head = self._reader.journal.head
-        self._start(CallbackSink("console", self._reader, self, head, lambda events: self._console.write(*events)))
+        self._start(CallbackSink("console", self._reader, self, head, self._print))
         if self._on_event:
             self._start(CallbackSink("callback", self._reader, self, head, one_by_one(self._on_event)))
 
@@ -76,6 +76,12 @@ class Outputs:
 
     def missed(self, sink: str, count: int) -> None:
         self._metrics.missed.labels(sink).inc(count)
+
+    def _print(self, events: Sequence[Event]) -> None:
+        try:
+            self._console.write(*events)
+        except Exception:  # Nothing was written, and an event that cannot be formatted must cost no other.
+            one_by_one(self._console.write)(events)
 
     async def _changes(self, name: str, settings: object) -> bool:
         """Whether a sink's settings are new. If so, the one that runs is stopped."""

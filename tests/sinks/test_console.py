@@ -1,6 +1,11 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
 import pytest
 from support.events import event, reading
 
+from streamd.daemon.outputs import Outputs
+from streamd.events import Event
 from streamd.sinks.console import EventPrinter, format_event
 
 
@@ -48,3 +53,13 @@ def test_styles(capfd):
     for style in ("none", "json", "text"):
         EventPrinter(style).write(one)
     assert capfd.readouterr().out.splitlines() == [one.to_json(), format_event(one)]
+
+
+def test_an_event_that_cannot_be_formatted_costs_the_daemon_no_other(capfd):
+    outputs = SimpleNamespace(_console=EventPrinter("text"))
+    good = Event.from_json(
+        '{"id": "a", "kind": "mode", "subject": "bed1", "stream": null, "channel": null, "time": 0, "offset": 0, '
+        '"valid_until": null, "value": "wake", "confidence": null, "changed": true, "model": null}'
+    )
+    Outputs._print(outputs, [good, replace(good, confidence="high"), good])
+    assert capfd.readouterr().out.count("wake") == 2
