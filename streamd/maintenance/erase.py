@@ -23,7 +23,7 @@ from streamd.maintenance.erase_notes import EraseResult, OutputPlaces, Postponed
 from streamd.recorder.folder import erase_recordings, file_name_part
 from streamd.sinks.retained_erasure import RetainedErasure
 from streamd.sources.mqtt_session import erase_from_record
-from streamd.system import is_own, run_loop
+from streamd.system import run_loop
 from streamd.transport.mqtt import BrokerError
 
 _POLL_SECONDS = 0.1
@@ -87,10 +87,7 @@ def _appears(path: Path) -> bool:
 
 def _serve_requests(folder: StateFolder, config: Config | None) -> None:
     folder.remove_partial_files()
-    # The note names folders, password files and a host. Root does not take those from what another user can write.
-    places = OutputPlaces.of(config, folder.path) if config else None
-    if not config and is_own(folder.path):
-        places = OutputPlaces.stored(folder.path)
+    places = OutputPlaces.of(config, folder.path) if config else OutputPlaces.stored(folder.path)
     for path, request in erase_notes.notes(folder.path, erase_notes.REQUESTS, Request):
         answer = EraseResult()
         try:

@@ -17,7 +17,7 @@ from streamd.checkpoint.state_folder import AtomicFile
 from streamd.config.config import Config
 from streamd.recorder.folder import file_name_part
 from streamd.sinks.retained_erasure import RetainedPlace
-from streamd.system import hand_to_owner, sync_folder
+from streamd.system import hand_to_owner, is_own, sync_folder
 
 REQUESTS, ANSWERS, POSTPONED = "erase-*.request", "erase-*.answer", "erase-*.postponed"
 OUTPUT_PLACES = "outputs.json"
@@ -111,7 +111,8 @@ class OutputPlaces(_Note):
 
     @classmethod
     def stored(cls, folder: Path) -> "OutputPlaces | None":
-        places = cls.read(folder / OUTPUT_PLACES)
+        # The note names folders, password files and a host. Root does not take those from what another user can write.
+        places = cls.read(folder / OUTPUT_PLACES) if is_own(folder) else None
         return places if places and places.folder == str(folder.resolve()) else None
 
     @classmethod

@@ -17,10 +17,11 @@ from support.waiting import wait_until
 
 from streamd import Chunk, Stream
 from streamd.checkpoint.state_folder import StateFolder
+from streamd.config.config import Config
 from streamd.daemon import eraser
 from streamd.history.store import HistoryStore
 from streamd.journal.journal import Journal
-from streamd.maintenance.erase_notes import Postponed, Request
+from streamd.maintenance.erase_notes import OutputPlaces, Postponed, Request
 
 NAME, OTHER = "Zoë-Quill", "Zo"
 TRACES = (b"Quill",)
@@ -190,6 +191,7 @@ def test_root_deletes_nothing_on_the_word_of_another_users_folder(tmp_path, brok
     os.chown(ward.state, 12345, 12345)
     assert "another user's" in erase(ward.state).stdout
     assert not naming(ward.state) and naming(ward.recordings)
+    assert OutputPlaces.of(Config(), ward.state).recordings == []
 
 
 def test_an_interrupted_erase_is_finished_by_the_next_start_with_workers_too(tmp_path):
