@@ -5,8 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from streamd.analyzers.base import Analyzer, Decision
+from streamd.analyzers.base import Decision
 from streamd.analyzers.beat_counts import BEAT_COUNTS
+from streamd.analyzers.query import Query, QueryingAnalyzer
 from streamd.events import UNKNOWN
 from streamd.features.context import ChannelContext
 from streamd.methods.kernels import Floats
@@ -14,7 +15,7 @@ from streamd.models.hmm import HmmFilter
 from streamd.models.model import Model
 
 
-class ModelAnalyzer(Analyzer):
+class ModelAnalyzer(QueryingAnalyzer):
     """An analyser that runs a model. Without a `context`, it feeds any shared sources for itself alone."""
 
     remembers: ClassVar[tuple[str, ...]] = ("_extractor", "_belief")
@@ -30,8 +31,13 @@ class ModelAnalyzer(Analyzer):
     def push(self, samples: Floats) -> None:
         self._extractor.push(samples)
 
-    def decide(self) -> list[Decision]:
-        believed = self._believe()
+    def query(self) -> Query | None:
+        vector = self._extractor.vector()
+        # A vector with nothing in it is an extractor's way of saying that it cannot judge.
+        return None if math.isnan(vector[0]) and np.isnan(vector).all() else Query(self._model, vector)
+
+    def conclude(self, query: Query | None) -> list[Decision]:
+        believed = self._believe(query)
         return [self._decision(*believed) if believed else self._unrecognised()]
 
     def skip(self) -> None:
@@ -41,13 +47,9 @@ class ModelAnalyzer(Analyzer):
         self._extractor.interrupt()
         self._belief.reset()
 
-    def _believe(self) -> tuple[int, list[float]] | None:
+    def _believe(self, query: Query | None) -> tuple[int, list[float]] | None:
         """The chosen label's number, and each label's probability, after this hop's window."""
-        vector = self._extractor.vector()
-        # A vector with nothing in it is an extractor's way of saying that it cannot judge.
-        is_empty = math.isnan(vector[0]) and np.isnan(vector).all()
-        probabilities = None if is_empty else self._model.probabilities(vector[None])[0]
-        if probabilities is None or not math.isfinite(sum(probabilities.tolist())):
+        if query is None or not math.isfinite(sum((probabilities := query.probabilities()).tolist())):
             self.skip()
             return None
         return self._belief.update(probabilities)
@@ -83,8 +85,8 @@ class ClassAnalyzer(ModelAnalyzer):
         super().__init__(model, rate, context)
         self._rhythm_of = context if model.features.name.startswith("rhythm") else None
 
-    def decide(self) -> list[Decision]:
-        (decision,), context = super().decide(), self._rhythm_of
+    def conclude(self, query: Query | None) -> list[Decision]:
+        (decision,), context = super().conclude(query), self._rhythm_of
         if context and (counts := context.sources.get(BEAT_COUNTS)):
             decision.detail.update(counts.detail(context.offset - self.window))
         return [decision]

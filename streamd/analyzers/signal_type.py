@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from streamd.analyzers.base import Analyzer, Decision
+from streamd.analyzers.base import Decision
+from streamd.analyzers.query import Query, QueryingAnalyzer
 from streamd.events import UNKNOWN
 from streamd.features.context import ChannelContext
 from streamd.features.signal_type.b2sc import finer_label
@@ -39,7 +40,7 @@ _CHECKS_IF_HEART, _CHECKS, _CHECKS_IF_OTHER = 3, 6, 12
 _LOOKALIKES = {("eeg", "eog"), ("eog", "eeg"), ("emg", "other")}
 
 
-class TypeAnalyzer(Analyzer):
+class TypeAnalyzer(QueryingAnalyzer):
     """Averages the model's probabilities over the latest checks.
 
     It checks at every hop while the type is provisional or in doubt, and otherwise once a minute. A settled type is
@@ -73,16 +74,21 @@ class TypeAnalyzer(Analyzer):
         if self._windows_overlap or self._hops_to_check <= 1 or self._is_provisional():
             self._extractor.push(samples)
 
-    def decide(self) -> list[Decision]:
-        provisional, routine = self._is_provisional(), self._hops_to_check == 1
+    def query(self) -> Query | None:
+        routine = self._hops_to_check == 1
+        if self._is_provisional() or self._hops_to_check < 1 or (routine and not self._is_same_heartbeat()):
+            return Query(self._model, self._extractor.vector())
+        return None
+
+    def conclude(self, query: Query | None) -> list[Decision]:
+        provisional = self._is_provisional()
         self._age += self.hop
         self._hops_to_check -= 1
         if self._hops_to_check > 0 and not provisional:
             return []
-        vector, agrees = None, True
-        if provisional or not (routine and self._is_same_heartbeat()):
-            vector, before = self._extractor.vector(), self._value
-            probabilities = self._model.probabilities(vector[None])[0]
+        agrees = True
+        if query:
+            probabilities, before = query.probabilities(), self._value
             self._weigh(probabilities, provisional)
             agrees = self._likeliest(probabilities) == self._value
             if self._value != before:
@@ -94,7 +100,7 @@ class TypeAnalyzer(Analyzer):
         if settled and self._hops_to_check > 0:
             return []
         self._hops_to_check = round(RECHECK_SECONDS / self.hop) if settled else 0
-        return [self._decision(vector)]
+        return [self._decision(query.vector if query else None)]
 
     def compare_with(self, declared: str) -> bool:
         """Call after each decision. Says, once, that the type found contradicts the declared one.

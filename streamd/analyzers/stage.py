@@ -2,6 +2,7 @@
 
 from streamd.analyzers.base import Decision
 from streamd.analyzers.model import ModelAnalyzer
+from streamd.analyzers.query import Query
 from streamd.events import UNKNOWN
 from streamd.features.context import ChannelContext
 from streamd.models.model import Model
@@ -29,9 +30,9 @@ class StageAnalyzer(ModelAnalyzer):
         self._is_wake = [label == "W" for label in model.labels]
         self._awake_for = self._onset_left = 0
 
-    def decide(self) -> list[Decision]:
+    def conclude(self, query: Query | None) -> list[Decision]:
         # The model sees every epoch, asleep or not, so that its baselines and its belief keep up.
-        believed = self._believe()
+        believed = self._believe(query)
         modes = self._context.decided("mode") if self._context else []
         if not modes:
             return [self._decision(*believed) if believed else self._unrecognised()]

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from streamd.analyzers.base import Analyzer
 from streamd.errors import ArgumentError, SnapshotError
 from streamd.events import Event
 from streamd.monitor.emitter import digest
+from streamd.monitor.runner import Pause
 from streamd.monitor.selection import AnalyzerSelector, build_selectors
 from streamd.monitor.settings import Settings
 from streamd.monitor.stream_processor import StreamProcessor
@@ -48,15 +50,12 @@ class Monitor:
         """Take a chunk that arrived at `now`, and give the events that it completes."""
         if not isinstance(chunk, Chunk):
             raise ArgumentError("push takes a Chunk, as in push(Chunk(stream, samples)).")
-        if not len(chunk.samples):
-            return []
         if not (now is None or (type(now) is float and math.isfinite(now))):
             now = unix_seconds(now)
-        subject = self._subjects.get(chunk.stream.subject)
-        if subject is None or (processor := subject.processors.get(chunk.stream.device)) is None:
-            subject, processor = self._find(chunk.stream, chunk.samples.shape[1], now, chunk)
-        output = processor.push(chunk, now, self._seen_at(chunk) if now is None else now)
-        return subject.collect(processor, output) if output else []
+        events: list[Event] = []
+        if work := self._take(chunk, now, events):
+            deque(work, maxlen=0)
+        return events
 
     def tick(self, now: float, waiting: Iterable[tuple[str, str]] = ()) -> list[Event]:
         """Notice silent streams, and stop waiting for late chunks. Call it about once a second.
@@ -67,7 +66,7 @@ class Monitor:
         self._last_tick = now = unix_seconds(now)
         events = []
         for name, subject in list(self._subjects.items()):
-            if subject.is_quiet(now):
+            if now < subject.quiet_until:
                 continue
             events += subject.tick(now, self._settings.forget_after, queued)
             if not subject.processors:
@@ -126,10 +125,10 @@ class Monitor:
 
         `lossy` says that samples may have gone astray: a stream that cannot show otherwise gets a gap.
         """
-        for processor in self._processors():
-            processor.timeline.suspect |= lossy
-            if processor.status == "online":
-                processor.last_seen = now
+        for subject in self._subjects.values():
+            subject.quiet_until = -math.inf
+            for processor in subject.processors.values():
+                processor.resume(now, lossy)
 
     def warm_up(self) -> None:
         """Compile every kernel that these settings can need, so that no later call has to."""
@@ -145,6 +144,16 @@ class Monitor:
     def take_stats(self) -> Stats:
         """What has been analysed, bridged and dropped since the last call."""
         return self._collector.take()
+
+    def _take(self, chunk: Chunk, now: float | None, events: list[Event]) -> Iterator[Pause] | None:
+        """The work that a chunk calls for, if any. As it is done, it adds to `events`."""
+        if not len(chunk.samples):
+            return None
+        subject = self._subjects.get(chunk.stream.subject)
+        if subject is None or (processor := subject.processors.get(chunk.stream.device)) is None:
+            subject, processor = self._find(chunk.stream, chunk.samples.shape[1], now, chunk)
+        output = processor.push(chunk, now, self._seen_at(chunk) if now is None else now)
+        return subject.follow(processor, output, events) if output else None
 
     def _processors(self) -> Iterator[StreamProcessor]:
         return (processor for subject in self._subjects.values() for processor in subject.processors.values())

@@ -1,7 +1,7 @@
 """The Pipeline, which is the one scheduler of analysis: it runs a stream's analysers in the order of their hops."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import astuple, dataclass
 from typing import ClassVar
 
@@ -10,7 +10,7 @@ from streamd.analyzers.signal_type import RECHECK_SECONDS, TypeAnalyzer
 from streamd.events import UNKNOWN, Decision
 from streamd.kinds import FUSED_KINDS
 from streamd.monitor.analyzer_set import AnalyzerSet
-from streamd.monitor.runner import AnalyzerRunner, HopSchedule, SourceFeeder
+from streamd.monitor.runner import AnalyzerRunner, HopSchedule, Pause, SourceFeeder
 from streamd.monitor.sample_buffer import SampleBuffer
 from streamd.monitor.selection import AnalyzerSelector, ChannelView
 from streamd.signals import Stream
@@ -89,14 +89,16 @@ class Pipeline(Stateful):
     def type_of(self, column: int) -> str | None:
         return self._declared[column] or self._identified[column]
 
-    def hold(self, samples: Samples, end: float) -> bool:
-        """The short path of `extend`: take the samples, unless something falls due within them."""
-        if self._waiting or (end >= self._nearly_due and self._buffer.reaches(self._due, end)):
-            return False
-        self._buffer.append(samples, end)
-        return True
+    @property
+    def due_instant(self) -> int:
+        """For a waveform: until so many of its samples have come, `extend` has nothing to do but keep them."""
+        return 0 if self._waiting else round(self._due * (self._rate or 0.0))
 
-    def extend(self, samples: Samples, end: float) -> Iterator[Finding | EpochEnd]:
+    def hold(self, samples: Samples, end: float) -> None:
+        """As `extend`, for samples that end before `due_instant`."""
+        self._buffer.append(samples, end)
+
+    def extend(self, samples: Samples, end: float) -> Iterator[Finding | EpochEnd | Pause]:
         """Take samples up to the offset `end`, and run whatever falls due within them."""
         self._buffer.append(samples, end)
         if not self._waiting and not self._buffer.reaches(self._due, end):
@@ -142,7 +144,7 @@ class Pipeline(Stateful):
             self._waiting.append(_notice("analyzer_reset", message, self.offset, runner.column, kind=kind))
         self._plan()
 
-    def _advance(self, offset: float) -> Iterator[Finding | EpochEnd]:
+    def _advance(self, offset: float) -> Iterator[Finding | EpochEnd | Pause]:
         findings = self._judge_quality() if self._blocks.due <= offset else []
         yield from findings
         # Of many channels, only some judge sleep, and the choice follows their quality.
@@ -153,14 +155,14 @@ class Pipeline(Stateful):
             yield EpochEnd(self._epochs.step()[1])
         self._plan()
 
-    def _run_analyzers(self, offset: float, rechoose: bool) -> Iterator[Finding]:
+    def _run_analyzers(self, offset: float, rechoose: bool) -> Iterator[Finding | Pause]:
         replays: dict[int | None, float] = {}
         retyped = set()
         for key, runner in list(self._analyzers.runners.items()):
             if type(runner.analyzer) is not TypeAnalyzer or runner.schedule.due > offset or runner.column is None:
                 continue
             before, held_from = self.type_of(runner.column), self._held_from(runner)
-            for finding in self._run(key):
+            for finding in (yield from self._run(key)):
                 yield finding
                 yield from self._note_type(finding, runner.column, runner.analyzer)
             if self.type_of(runner.column) != before:
@@ -172,7 +174,8 @@ class Pipeline(Stateful):
         # Analysers that replay held samples lag behind. They catch up hop by hop, since one may read another.
         while (due := self._earliest_hop()) <= offset:
             for key in list(self._analyzers.runners):
-                if (runner := self._analyzers.runners[key]).schedule.due == due and (findings := self._run(key)):
+                runner = self._analyzers.runners[key]
+                if runner.schedule.due == due and (findings := (yield from self._run(key))):
                     # The time before a change of type has had its decisions: that replay only fills the windows.
                     muted = due < offset and runner.column in retyped and runner.analyzer.expires
                     yield from [found for found in findings if found.kind == "notice"] if muted else findings
@@ -190,13 +193,22 @@ class Pipeline(Stateful):
         self._collector.stats.seconds["quality"] += self._collector.timer() - began
         return findings
 
-    def _run(self, key: str) -> list[Finding]:
-        runner, findings = self._analyzers.runners[key], []
+    def _run(self, key: str) -> Generator[Pause, None, list[Finding]]:
+        runner, findings, timer = self._analyzers.runners[key], [], self._collector.timer
+        yield runner.turn
         analyzer, offset, column = runner.analyzer, runner.schedule.due, runner.column
-        kind, context, began = analyzer.kind, self._analyzers.contexts[column], self._collector.timer()
+        kind, context, began = analyzer.kind, self._analyzers.contexts[column], timer()
         context.move_to(offset)
         try:
-            decisions = runner.run(self._buffer, self._qualities)
+            decisions = runner.feed(self._buffer, self._qualities)
+            if decisions is None and runner.querying:
+                if query := runner.querying.query():
+                    began -= timer()
+                    yield query
+                    began += timer()
+                decisions = runner.querying.conclude(query)
+            elif decisions is None:
+                decisions = analyzer.decide()
         except Exception as error:  # One analyser's fault must not stop the others, nor other streams.
             if not self._selector.contains_faults:
                 raise
@@ -206,7 +218,7 @@ class Pipeline(Stateful):
             if self._first_time(f"failed {key}"):
                 self._collector.fail(f"{self._name}: {message}")
                 findings.append(_notice("analyzer_failed", message, offset, column))
-        self._collector.stats.seconds[kind] += self._collector.timer() - began
+        self._collector.stats.seconds[kind] += timer() - began
         if decisions:
             context.note(kind, decisions)
             hop = RECHECK_SECONDS if kind == "signal_type" else analyzer.hop
@@ -257,7 +269,6 @@ class Pipeline(Stateful):
     def _plan(self) -> None:
         self._next_hop = self._earliest_hop()
         self._due = min(self._blocks.due, self._epochs.due, self._next_hop)
-        self._nearly_due = self._due - 2 / (self._rate or 1.0)
 
     def _replay_start(self, offset: float, seconds: float = _LONGEST_REPLAY) -> float:
         return max(self._buffer.start, offset - min(seconds, _LARGEST_REPLAY / len(self.names) / (self._rate or 1.0)))

@@ -2,20 +2,33 @@
 
 import math
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
 from streamd.analyzers.base import Analyzer, Decision
 from streamd.analyzers.quality import Quality
+from streamd.analyzers.query import Query, QueryingAnalyzer
 from streamd.events import UNKNOWN
 from streamd.features.context import SOURCE_HOP, SharedSource
+from streamd.kinds import KINDS
 from streamd.methods.kernels import Floats
 from streamd.methods.missing import held_over
 from streamd.monitor.sample_buffer import SampleBuffer
 from streamd.state import State, Stateful
 
 _ROUNDING = 1e-6
+
+
+class Turn(int):
+    """An analyser's place in the order of running."""
+
+
+Pause = Turn | Query
+"""Where a stream's analysis can wait for that of others. Whoever has only one stream passes over it."""
+
+_TURNS = {kind: Turn(place) for place, kind in enumerate(KINDS, start=1)}
+_FIRST_TURN, _LAST_TURN = Turn(0), Turn(len(KINDS) + 1)
 
 
 class HopSchedule(Stateful):
@@ -77,6 +90,9 @@ class AnalyzerRunner(Stateful):
 
     def __init__(self, analyzer: Analyzer, column: int | None, start: float, reads_sources: bool = False) -> None:
         self.analyzer = analyzer
+        in_halves = isinstance(analyzer, QueryingAnalyzer) and type(analyzer).decide is QueryingAnalyzer.decide
+        self.querying = cast(QueryingAnalyzer, analyzer) if in_halves else None
+        self.turn = _FIRST_TURN if type(analyzer) is SourceFeeder else _TURNS.get(analyzer.kind, _LAST_TURN)
         self.reads_sources = reads_sources
         self.column = column
         """None for an analyser of the whole stream."""
@@ -95,20 +111,19 @@ class AnalyzerRunner(Stateful):
             return self.schedule.position
         return max(self.schedule.position, self.schedule.due - SOURCE_HOP)
 
-    def run(self, buffer: SampleBuffer, qualities: Sequence[Quality]) -> list[Decision]:
-        """Feed the hop that is due, and decide."""
-        analyzer, first = self.analyzer, self.first_needed(buffer)
+    def feed(self, buffer: SampleBuffer, qualities: Sequence[Quality]) -> list[Decision] | None:
+        """Feed the hop that is due. Gives None if the analyser is now to decide, or else what stands in for that."""
+        analyzer, first, column = self.analyzer, self.first_needed(buffer), self.column
         start, end = self.schedule.step()
-        judged = qualities if self.column is None else [qualities[self.column]]
-        if self._resting or self.column is None or not judged[0].is_good_after(min(start, end - analyzer.window)):
-            return self._run_warily(buffer, judged, start, first, end)
-        if len(samples := buffer.values(first, end, self.column)):
+        if self._resting or column is None or not qualities[column].is_good_after(min(start, end - analyzer.window)):
+            return self._feed_warily(buffer, qualities if column is None else [qualities[column]], start, first, end)
+        if len(samples := buffer.values(first, end, column)):
             analyzer.push(samples)
-        return analyzer.decide() if buffer.spans(self._since, end, analyzer.window) else []
+        return None if buffer.spans(self._since, end, analyzer.window) else []
 
-    def _run_warily(
+    def _feed_warily(
         self, buffer: SampleBuffer, judged: Sequence[Quality], start: float, first: float, end: float
-    ) -> list[Decision]:
+    ) -> list[Decision] | None:
         analyzer = self.analyzer
         # Where there is no signal the analyser rests, and starts afresh after it: no filter sees the step.
         dead = [until for quality in judged if (until := quality.dead_until(start, end)) is not None]
@@ -131,7 +146,7 @@ class AnalyzerRunner(Stateful):
         if fault is None and self._resting:
             fault = "flat"
         if fault is None:
-            return analyzer.decide()
+            return None
         analyzer.skip()
         return [Decision(UNKNOWN, detail={"reason": fault})]
 

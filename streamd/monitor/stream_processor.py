@@ -1,5 +1,6 @@
 """Follows one stream from its first chunk to its last: its status, its timeline and its analysers."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import astuple
 from typing import Any, ClassVar
@@ -9,12 +10,16 @@ from streamd.kinds import FUSED_KINDS
 from streamd.monitor.emitter import EventEmitter
 from streamd.monitor.fusion import SleepVotes
 from streamd.monitor.pipeline import EpochEnd, Finding, Pipeline
+from streamd.monitor.runner import Pause
 from streamd.monitor.selection import AnalyzerSelector
 from streamd.signals import Chunk, Stream
 from streamd.state import State, Stateful
 from streamd.stats import StatsCollector
 from streamd.timeline.cadence import Cadence
 from streamd.timeline.timeline import Gap, Samples, Start, Step, Timeline, WrongIndex
+from streamd.timeline.usual import UsualChunks
+
+Output = Event | EpochEnd | Pause
 
 # These are declared or named, never identified, and so never in doubt.
 _STATED_TYPES = ("rr", "hr")
@@ -53,6 +58,8 @@ class StreamProcessor(Stateful):
         self._cadence = 0.0  # Seconds from the latest message until the next is due.
         self._shedding = False
         self._started = False
+        self._usual: UsualChunks | None = None
+        self._due_instant = 0
         self.emitter = EventEmitter(stream.subject, stream.name, key)
         self.votes = SleepVotes()
         self._lay_out(stream, width, time)
@@ -61,25 +68,33 @@ class StreamProcessor(Stateful):
     def live(self) -> bool:
         return self.status == "online" and not self.finished
 
-    def push(self, chunk: Chunk, now: float | None, seen: float | None) -> Iterable[Event | EpochEnd]:
+    def push(self, chunk: Chunk, now: float | None, seen: float | None) -> Iterable[Output]:
         """`now` is the arrival time where the caller knows it, and `seen` the best guess of it."""
-        is_same = chunk.stream is self.stream and chunk.samples.shape[1] == len(self.pipeline.names)
-        change = None if is_same else self._layout_change(chunk)
-        if change or self.status != "online" or not (steps := self.timeline.append(chunk, now)):
-            return self._push_unusual(chunk, now, seen, change)
-        self._note_arrival(chunk, seen)
+        if (usual := self._usual) is None or not usual.add(chunk, now, seen):
+            return self._push_unusual(chunk, now, seen)
+        self._collector.stats.samples += chunk.samples.size
         # Nearly every message ends here: it is in order, and completes no hop.
-        if isinstance(steps[0], Samples) and self.pipeline.hold(steps[0], self.timeline.offset):
-            return ()
-        return self._handle(steps)
+        return () if usual.instants < self._due_instant else self._complete_hop(usual, chunk)
 
-    def is_quiet(self, now: float) -> bool:
-        """Whether a tick would find nothing to do."""
-        if self.status != "online" or self.last_seen is None or self.timeline.is_waiting:
-            return False
-        return self.silence(now) < self._selector.settings.stalled_after
+    @property
+    def quiet_until(self) -> float:
+        """Before this time a tick finds nothing to do, unless something unusual comes first."""
+        seen = self._usual.arrivals[-1][3] if self._usual and self._usual.arrivals else self.last_seen
+        if self.status != "online" or seen is None or self.timeline.is_waiting:
+            return -math.inf
+        return seen + self._selector.settings.stalled_after
 
-    def tick(self, now: float) -> Iterator[Event | EpochEnd]:
+    def resume(self, now: float, lossy: bool) -> None:
+        self._expect_nothing()
+        self.timeline.suspect |= lossy
+        if self.status == "online":
+            self.last_seen = now
+
+    def tick(self, now: float) -> Iterator[Output]:
+        self._catch_up()
+        if now < self.quiet_until + self._cadence:
+            return
+        self._expect_nothing()
         yield from self._handle(self.timeline.tick(now))
         if self.last_seen is None:
             self.last_seen = now
@@ -95,7 +110,8 @@ class StreamProcessor(Stateful):
         """Seconds for which the next message has been overdue."""
         return 0.0 if self.last_seen is None else now - self.last_seen - self._cadence
 
-    def lose(self, instants: int, now: float) -> Iterator[Event | EpochEnd]:
+    def lose(self, instants: int, now: float) -> Iterator[Output]:
+        self._expect_nothing()
         self.last_seen = now
         yield from self._handle(self.timeline.release())
         if not self._shedding:
@@ -103,11 +119,13 @@ class StreamProcessor(Stateful):
             yield self._notice("overload", "Samples were dropped to keep up. Send fewer, or raise the backlog limit.")
         yield from self._handle(self.timeline.lose(instants))
 
-    def finish(self) -> Iterator[Event | EpochEnd]:
+    def finish(self) -> Iterator[Output]:
+        self._expect_nothing()
         yield from self._handle(self.timeline.release())
         self.finished = True
 
     def report(self) -> dict[str, Any]:
+        self._catch_up()
         latest = list(self.emitter.latest.values())
         channels = [
             {
@@ -127,6 +145,7 @@ class StreamProcessor(Stateful):
         }
 
     def state(self) -> State:
+        self._catch_up()
         layout = {"stream": list(astuple(self.stream)), "width": len(self.pipeline.names), "change": self._change}
         return super().state() | layout | {"grid_rate": self.stream.grid_rate, "pipeline": self.pipeline.state()}
 
@@ -143,22 +162,47 @@ class StreamProcessor(Stateful):
         processor._change = state["change"]
         return processor
 
-    def _push_unusual(
-        self, chunk: Chunk, now: float | None, seen: float | None, change: str | None
-    ) -> Iterator[Event | EpochEnd]:
-        if change:
+    def _push_unusual(self, chunk: Chunk, now: float | None, seen: float | None) -> Iterator[Output]:
+        self._expect_nothing()
+        if change := self._layout_change(chunk):
             yield from self._handle(self.timeline.release())
             yield from self._withdraw("restarted", keep=chunk.stream.channel_names(chunk.samples.shape[1]))
             self._lay_out(chunk.stream, chunk.samples.shape[1], self.timeline.zero + self.timeline.offset, change)
-        self._note_arrival(chunk, seen)
+        self._note_arrival(self.timeline.duration(chunk), seen)
+        self.finished = self._shedding = False
         yield from self._handle(self.timeline.admit(chunk, now))
         if self._started:
             yield from self._set_status("online")
+            self._expect(chunk)
 
-    def _note_arrival(self, chunk: Chunk, seen: float | None) -> None:
-        seconds = self.timeline.duration(chunk)
+    def _complete_hop(self, usual: UsualChunks, last: Chunk) -> Iterator[Output]:
+        self._usual = None
+        yield from self._analyse(self._take(usual))
+        self._expect(last)
+
+    def _expect(self, last: Chunk) -> None:
+        self._usual, self._due_instant = self.timeline.expect(last), self.pipeline.due_instant
+
+    def _expect_nothing(self) -> None:
+        self._catch_up()
+        self._usual = None
+
+    def _catch_up(self) -> None:
+        """Pass on the usual chunks that have been kept back. When this is done makes no difference to anything."""
+        if self._usual and self._usual.arrivals:
+            self.pipeline.hold(self._take(self._usual), self.timeline.offset)
+
+    def _take(self, usual: UsualChunks) -> Samples:
+        rate = self.stream.rate or math.nan
+        for samples, _, _, seen in usual.arrivals:
+            self._note_arrival(len(samples) / rate, seen)
+        taken = self.timeline.append(usual)
+        usual.arrivals.clear()
+        return taken
+
+    def _note_arrival(self, seconds: float, seen: float | None) -> None:
         self._cadence = self._pace.excused(seconds, seen, self.last_seen, self.stream.is_heart_rate)
-        self.last_seen, self.finished, self._shedding = seen, False, False
+        self.last_seen = seen
 
     def _lay_out(self, stream: Stream, width: int, time: float, change: str | None = None) -> None:
         self.stream = stream
@@ -177,14 +221,12 @@ class StreamProcessor(Stateful):
             return "its channels' names or types changed"
         return None
 
-    def _handle(self, steps: Iterable[Step]) -> Iterator[Event | EpochEnd]:
+    def _handle(self, steps: Iterable[Step]) -> Iterator[Output]:
         for step in steps:
             if isinstance(step, Samples):
                 if self.status != "online":
                     yield from self._set_status("online", offset=self.pipeline.offset)
-                for found in self.pipeline.extend(step, self.timeline.offset):
-                    if item := self._publish(found) if isinstance(found, Finding) else found:
-                        yield item
+                yield from self._analyse(step)
             elif isinstance(step, Start):
                 yield from self._start(step.reason or self._change)
             elif isinstance(step, Gap):
@@ -203,6 +245,13 @@ class StreamProcessor(Stateful):
                 )
                 notice = Decision("wrong_rate", detail={"message": message, "declared": declared, "measured": measured})
                 yield self._record("notice", notice, step.offset)
+
+    def _analyse(self, samples: Samples) -> Iterator[Output]:
+        for found in self.pipeline.extend(samples, self.timeline.offset):
+            if not isinstance(found, Finding):
+                yield found
+            elif event := self._publish(found):
+                yield event
 
     def _start(self, reason: str | None) -> Iterator[Event]:
         if self.pipeline.offset or self.timeline.offset:

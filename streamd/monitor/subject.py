@@ -1,6 +1,8 @@
 """One person's streams, and what is about them all: fused sleep, and episodes."""
 
-from collections.abc import Container, Iterable
+import math
+from collections import deque
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,8 +12,9 @@ from streamd.monitor.emitter import EventEmitter
 from streamd.monitor.episodes import FUSED, HYSTERESES, EpisodeTracker
 from streamd.monitor.fusion import fuse
 from streamd.monitor.pipeline import EPOCH, HOPS_OF_VALIDITY, EpochEnd
+from streamd.monitor.runner import Pause
 from streamd.monitor.selection import AnalyzerSelector
-from streamd.monitor.stream_processor import StreamProcessor
+from streamd.monitor.stream_processor import Output, StreamProcessor
 from streamd.state import State
 from streamd.stats import StatsCollector
 
@@ -22,20 +25,29 @@ class Subject:
     def __init__(self, name: str, key: str, selector: AnalyzerSelector) -> None:
         self.processors: dict[str, StreamProcessor] = {}
         """By device, oldest first."""
+        self.quiet_until = -math.inf
+        """Before this time a tick would find nothing to do."""
         self._emitter = EventEmitter(name, None, key)
         self._episodes = EpisodeTracker()
         self._episode_kinds = HYSTERESES if selector.settings.wants("episode") else ()
 
-    def collect(self, processor: StreamProcessor, output: Iterable[Event | EpochEnd]) -> list[Event]:
-        """A stream's events, with the subject's fused ones in place of each end of an epoch, and its episodes."""
-        events = []
+    def follow(self, processor: StreamProcessor, output: Iterable[Output], events: list[Event]) -> Iterator[Pause]:
+        """Add a stream's events to `events`, with the subject's fused ones after each epoch, and its episodes."""
+        self.quiet_until = -math.inf
         for item in output:
             if isinstance(item, Event):
                 events.append(item)
                 if item.kind in self._episode_kinds and (episodes := list(self._episodes.hear(item))):
                     events += self._announce(episodes, item.offset, processor)
-            else:
+            elif isinstance(item, EpochEnd):
                 events += self._end_epoch(processor, item.offset)
+            else:
+                yield item
+
+    def collect(self, processor: StreamProcessor, output: Iterable[Output]) -> list[Event]:
+        """As `follow`, without a pause."""
+        events: list[Event] = []
+        deque(self.follow(processor, output, events), maxlen=0)
         return events
 
     def finish(self, processor: StreamProcessor) -> list[Event]:
@@ -43,16 +55,10 @@ class Subject:
         events = self.collect(processor, processor.finish())
         return events + self._end_episodes(processor, "finished", processor.timeline.offset)
 
-    def is_quiet(self, now: float) -> bool:
-        for processor in self.processors.values():  # noqa: SIM110 (a generator would treble the cost of a tick)
-            if not processor.is_quiet(now):
-                return False
-        return True
-
     def tick(self, now: float, forget_after: float, waiting: Container[tuple[str, str]]) -> list[Event]:
         events = []
         for device, processor in list(self.processors.items()):
-            if (processor.stream.subject, device) in waiting:
+            if now < processor.quiet_until or (processor.stream.subject, device) in waiting:
                 continue
             news = self.collect(processor, processor.tick(now))
             if news and processor.status == "offline":
@@ -60,6 +66,7 @@ class Subject:
             if processor.status == "offline" and processor.silence(now) >= forget_after:
                 del self.processors[device]
             events += news
+        self.quiet_until = min([processor.quiet_until for processor in self.processors.values()], default=-math.inf)
         return events
 
     def reports(self) -> list[dict[str, Any]]:

@@ -5,11 +5,12 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import groupby
+from typing import Any, cast
 
 from streamd.errors import SnapshotError, describe
 from streamd.events import Event
-from streamd.monitor.monitor import Monitor
+from streamd.monitor.batch import BatchMonitor
 from streamd.monitor.settings import Settings
 from streamd.shards.calls import Call, Flush, Forget, Lose, Push, Restore, Resume, StreamKey, Tick, subject_of
 
@@ -89,7 +90,7 @@ class LocalShard(Shard):
     """A Shard that is one Monitor in this process."""
 
     def __init__(self, settings: Settings) -> None:
-        self._monitor = Monitor(settings, timer=time.perf_counter)
+        self._monitor = BatchMonitor(settings, timer=time.perf_counter)
         self._failures: list[str] = []
         self._statuses_changed, self._listed, self._listed_at = False, 0, 0.0
 
@@ -98,17 +99,22 @@ class LocalShard(Shard):
 
     def apply(self, calls: Sequence[Call]) -> Outcome:
         outcome = Outcome()
-        for call in calls:
-            try:
-                if not isinstance(call, Push):
+
+        def note_fault(call: Call, error: Exception) -> None:
+            self._failures.append(f"{subject_of(call) or 'A timer'}: analysis failed ({describe(error)})")
+            if isinstance(call, Push):
+                outcome.dropped["error"] += call.chunk.samples.size
+
+        for kind, alike in groupby(calls, type):
+            if kind is Push:
+                outcome.events += self._monitor.push_all(cast(list[Push], list(alike)), note_fault)
+                continue
+            for call in alike:
+                try:
                     self._make(call, outcome)
                     self._note_for_statuses(call)
-                elif events := self._monitor.push(call.chunk, call.now):
-                    outcome.events += [(event, call.now) for event in events]
-            except Exception as error:  # A fault on one stream must not stop the others.
-                self._failures.append(f"{subject_of(call) or 'A timer'}: analysis failed ({describe(error)})")
-                if isinstance(call, Push):
-                    outcome.dropped["error"] += call.chunk.samples.size
+                except Exception as error:  # A fault on one stream must not stop the others.
+                    note_fault(call, error)
         stats = self._monitor.take_stats()
         outcome.samples, outcome.bridged = stats.samples, stats.bridged
         outcome.dropped.update(stats.dropped)
@@ -125,8 +131,7 @@ class LocalShard(Shard):
         return self._monitor.subjects()
 
     def snapshot(self, subjects: Sequence[str], *, promptly: bool = False) -> dict[str, bytes | None]:
-        known = self.subjects()
-        return {subject: self._snapshot(subject) if subject in known else None for subject in subjects}
+        return {subject: self._snapshot(subject) if self._monitor.knows(subject) else None for subject in subjects}
 
     def streams(self) -> list[dict[str, Any]]:
         return self._monitor.streams()

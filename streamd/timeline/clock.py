@@ -12,6 +12,8 @@ _SHORTEST_SILENCE = 5.0
 
 # The most that a crystal is expected to be off, as a fraction.
 _DRIFT = 0.002
+# A rate that is off by more than this fraction is a wrong one.
+_WRONG_RATE = 0.05
 # Beyond this many times real time, a stream is a backlog and not a wrong rate.
 _BACKLOG_SPEED = 10.0
 
@@ -22,6 +24,11 @@ _COMPUTED_STEPS, _COMPUTED_MARGIN = 2, 0.02
 _MEASURED_STEPS, _MEASURED_MARGIN = 8, 0.5
 # The next step may be this many times the largest of about the last ten minutes.
 _JITTER_FACTOR, _JITTER_MEMORY = 3.0, 600.0
+
+LEEWAY_SECONDS = 5.0
+"""The signal for which `Clock.leeway` holds."""
+# Of a tolerance. Two chunks that stray this far either way are still within it of each other.
+_LEEWAY_SHARE = 0.45
 
 
 class Jitter(Stateful):
@@ -41,6 +48,11 @@ class Jitter(Stateful):
         if self._steps >= _MEASURED_STEPS:
             return min(_JITTER, _MEASURED_MARGIN + _JITTER_FACTOR * self._size)
         return _JITTER
+
+    @property
+    def least_tolerance(self) -> float:
+        """What the tolerance can come down to within LEEWAY_SECONDS."""
+        return _COMPUTED_MARGIN if self._size <= 2 * _ROUNDING else _MEASURED_MARGIN
 
     def note(self, time: float, step: float, length: float) -> None:
         """`step` is how much later than expected this stamp is, after `length` seconds of signal."""
@@ -84,12 +96,19 @@ class Clock(Stateful):
         self._doubted = False
         self._jitter = Jitter()
 
-    def is_in_step(self, time: float | None, offset: float, arrival: float | None, counted: bool) -> bool:
-        """Whether there is surely neither a jump nor a dropout before a chunk. It changes nothing."""
-        if time is None:
-            return counted or not self.dropout(None, offset, arrival)
-        on_time = counted or time - offset - self._latest_zero <= self._jitter.tolerance
-        return on_time and self.jump(time, offset, arrival) is None
+    def leeway(self, stamped: bool, counted: bool) -> tuple[float, float]:
+        """The range for a chunk's time, or else its arrival, less its offset, in which the next few seconds of chunks
+        surely show no jump, no dropout and no wrong rate. They then need only be followed. It may be empty.
+        """
+        moment, offset = self._last if self._stamped else (self._arrival, self._last[1])
+        if stamped != self._stamped or moment is None or self._baseline is None:
+            return math.inf, -math.inf
+        if (elapsed := moment - self._baseline[0]) > _LONGEST_DROPOUT - 2 * (LEEWAY_SECONDS + _JITTER):
+            return math.inf, -math.inf
+        margin = _LEEWAY_SHARE * (self._jitter.least_tolerance if stamped and not counted else _JITTER)
+        steady = self._baseline[0] - self._baseline[1]
+        drift = math.inf if self._doubted else _LEEWAY_SHARE * (_JITTER + _WRONG_RATE * elapsed)
+        return max(moment - offset - margin, steady - drift), min(moment - offset + margin, steady + drift)
 
     def jump(self, time: float, offset: float, arrival: float | None) -> float | None:
         """The size of the step, if `time` cannot belong to this timeline."""
@@ -142,7 +161,7 @@ class Clock(Stateful):
         if self._baseline is None:
             self._baseline = [moment, offset]
         elapsed, signal = moment - self._baseline[0], offset - self._baseline[1]
-        wrong = abs(elapsed - signal) > _JITTER + 0.05 * elapsed and 0 < signal < _BACKLOG_SPEED * elapsed
+        wrong = abs(elapsed - signal) > _JITTER + _WRONG_RATE * elapsed and 0 < signal < _BACKLOG_SPEED * elapsed
         if elapsed > _LONGEST_DROPOUT:
             self._baseline = [moment, offset]
             self._doubted &= wrong

@@ -2,13 +2,14 @@
 
 import zlib
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from streamd.methods.kernels import Floats
 from streamd.signals import Chunk, Stream
 from streamd.state import State, Stateful
 from streamd.stats import StatsCollector
+from streamd.timeline.usual import Arrival
 
 # In seconds of signal, and chosen by judgement.
 _LONGEST_REORDERING = 30.0
@@ -69,22 +70,24 @@ class ReorderBuffer(Stateful):
         super().restore(state)
         self._seen = array("I", [fingerprint & 0xFFFFFFFF for fingerprint in state["seen"]])
 
-    def take_if_next(self, chunk: Chunk) -> bool:
-        """The short path of `admit`, for a chunk that is plainly the next one. Any other is left alone."""
-        if self._held:
-            return False
+    def ends_with(self, chunk: Chunk) -> bool:
+        """Whether a chunk that was admitted is the latest in order."""
         if chunk.index is not None:
-            if not chunk.index or chunk.index != self._expected:
-                return False
-            self._remember(_fingerprint(chunk.samples, chunk.index))
-        elif chunk.time is not None:
-            if self._last_time is None or chunk.time <= self._last_time:
-                return False
-            self._last_time = chunk.time
-            self._remember(_fingerprint(chunk.samples, chunk.time))
+            return chunk.index + len(chunk.samples) == self._expected
+        return chunk.time is None or chunk.time == self._last_time
+
+    def pass_over(self, arrivals: Sequence[Arrival], counted: bool) -> None:
+        """The short path of `admit`, for chunks that are known to be the next ones."""
+        index = self._expected or 0
+        for samples, time, _, _ in arrivals:
+            if counted:
+                self._remember(_fingerprint(samples, index))
+            elif time is not None:
+                self._last_time = time
+                self._remember(_fingerprint(samples, time))
+            index += len(samples)
         if self._expected is not None:
-            self._expected += len(chunk.samples)
-        return True
+            self._expected = index
 
     def admit(self, chunk: Chunk, now: float | None) -> Iterator[OrderedChunk]:
         if chunk.index is None:

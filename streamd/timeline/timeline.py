@@ -1,5 +1,6 @@
 """Places a stream's chunks on one line of time: samples, gaps and restarts."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
@@ -11,9 +12,10 @@ from streamd.signals import Chunk, Stream
 from streamd.state import Stateful
 from streamd.stats import StatsCollector
 from streamd.timeline.cadence import SHORTEST_HOLD
-from streamd.timeline.clock import Clock
+from streamd.timeline.clock import LEEWAY_SECONDS, Clock
 from streamd.timeline.readings import ReadingHold
 from streamd.timeline.reorder import OrderedChunk, ReorderBuffer
+from streamd.timeline.usual import UsualChunks
 
 # In seconds unless named otherwise, and chosen by judgement. A hole is bridged if it is within either of these two.
 _BRIDGE_SECONDS, _BRIDGE_SAMPLES = 0.25, 3
@@ -127,17 +129,24 @@ class Timeline(Stateful):
             self._beat_unit = unit
         yield from self._place(self._reorder.admit(chunk, now))
 
-    def append(self, chunk: Chunk, now: float | None) -> list[Step] | None:
-        """The short path of `admit`, for a waveform's chunk that follows on from the last. Any other gives None."""
-        rate, clock, offset, time = self._rate, self._clock, self.offset, chunk.time
-        if not (rate and self._started) or self.suspect or self._heart_rates or self._hold:
+    def expect(self, last: Chunk) -> UsualChunks | None:
+        """What would follow on from the last chunk, if it is of a waveform that is going steadily."""
+        if not (self._rate and self._started) or self.suspect or self._heart_rates or self._hold or self.is_waiting:
             return None
-        if not (clock.is_in_step(time, offset, now, chunk.index is not None) and self._reorder.take_if_next(chunk)):
+        if not self._reorder.ends_with(last):
             return None
-        self._collector.stats.samples += chunk.samples.size
-        clock.follow(time, offset, now)
-        speed, samples = clock.speed_if_wrong(time, offset, now), self._extend(chunk.samples)
-        return [WrongRate(rate * speed, offset), samples] if speed else [samples]
+        leeway = self._clock.leeway(last.time is not None, last.index is not None)
+        end = self._instants + math.floor(LEEWAY_SECONDS * self._rate)
+        return UsualChunks(last, self._instants, end, leeway)
+
+    def append(self, usual: UsualChunks) -> Samples:
+        """The short path of `admit`: take all the chunks that `usual` has kept."""
+        self._reorder.pass_over(usual.arrivals, usual.counted)
+        instants, rate, follow = self._instants, self._rate or math.nan, self._clock.follow
+        for samples, time, now, _ in usual.arrivals:
+            follow(time, instants / rate, now)
+            instants += len(samples)
+        return self._extend(np.concatenate([arrival[0] for arrival in usual.arrivals]))
 
     def duration(self, chunk: Chunk) -> float:
         """The seconds of signal in a chunk."""

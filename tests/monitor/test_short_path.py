@@ -1,5 +1,6 @@
 """The short paths for the usual message and the idle tick must leave everything as the long ones would."""
 
+import math
 from contextlib import ExitStack
 from unittest.mock import patch
 
@@ -41,8 +42,8 @@ def play(counted, stamped, speed, mishaps):
 @given(st.booleans(), st.booleans(), st.sampled_from([1.0, 1.3]), MISHAPS)
 def test_short_paths_change_no_event_and_no_state(counted, stamped, speed, mishaps):
     with ExitStack() as long_paths:
-        long_paths.enter_context(patch.object(Timeline, "append", return_value=None))
-        long_paths.enter_context(patch.object(StreamProcessor, "is_quiet", return_value=False))
+        long_paths.enter_context(patch.object(Timeline, "expect", return_value=None))
+        long_paths.enter_context(patch.object(StreamProcessor, "quiet_until", -math.inf))
         expected = play(counted, stamped, speed, mishaps)
     assert play(counted, stamped, speed, mishaps) == expected
 

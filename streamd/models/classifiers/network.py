@@ -1,5 +1,6 @@
 """A feed-forward network. With no hidden layer it is logistic regression."""
 
+import math
 from typing import Annotated, Literal
 
 import msgspec
@@ -38,7 +39,8 @@ class Network(Classifier):
         values = np.empty((len(vectors), len(self._first_biases)))
         _first_layer(checked_vectors(vectors, len(self._mean)), self._mean, self._first, self._first_biases, values)
         for weights, biases in self._later:
-            values = (np.tanh(values) if self._tanh else np.maximum(values, 0)) @ weights + biases
+            units, values = values, np.empty((len(values), len(biases)))
+            _later_layer(units, self._tanh, weights, biases, values)
         return values
 
 
@@ -55,3 +57,15 @@ def _first_layer(vectors: Floats, mean: Floats, weights: Floats, biases: Floats,
             for k in range(len(mean)):
                 total += centred[k] * weights[unit, k]
             sums[row, unit] = total + biases[unit]
+
+
+@vector_kernel
+def _later_layer(units: Floats, tanh: bool, weights: Floats, biases: Floats, sums: Floats) -> None:
+    """Not by BLAS, whose rounding of a row depends on how many others come with it."""
+    for row in range(len(units)):
+        for unit in range(len(biases)):
+            sums[row, unit] = biases[unit]
+        for k in range(len(weights)):
+            active = math.tanh(units[row, k]) if tanh else max(units[row, k], 0.0)
+            for unit in range(len(biases)):
+                sums[row, unit] += active * weights[k, unit]
