@@ -95,4 +95,4 @@ class CheckpointScheduler:
 
 
 def _weight(calls: Iterable[Call]) -> int:
-    return sum(call.chunk.samples.nbytes for call in calls if isinstance(call, Push))
+    return sum([call.chunk.samples.nbytes for call in calls if type(call) is Push])

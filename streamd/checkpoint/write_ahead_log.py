@@ -31,9 +31,9 @@ class WriteAheadLog:
         """Files written to since the last sync, oldest first, and whether each is new to its folder."""
         self.samples_unsynced = False
 
-    def note_received(self, push: Push) -> None:
+    def note_received(self, pushes: Sequence[Push]) -> None:
         with self._noting:
-            self._received.append(push)
+            self._received += pushes
 
     def note_step(self, number: int, calls: Sequence[Call]) -> None:
         plain = [call.serial if isinstance(call, Push) else encode(call) for call in calls]

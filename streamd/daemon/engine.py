@@ -37,7 +37,7 @@ MEMORY_JOURNAL_BYTES = 32 << 20
 
 _MANY_STREAMS = 200
 # Time for a source to hand in the rest of what it has read. Threads that take turns cost far less than ones that vie.
-_READING_SECONDS = 0.005
+_READING_SECONDS = 0.002
 _REPLAYED_AT_ONCE = 200
 _MOVED_AT_ONCE = 32
 
@@ -73,7 +73,7 @@ class Engine:
         )
         metrics.queue_depth.labels("samples").set_function(lambda: self.inbox.values)
         self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = SimpleQueue()
-        self._step = 0
+        self._step, self._batch_began = 0, 0.0
         self._ahead: JournalledEvents | None = None
         """Set if a power cut has left the journal with steps that the log lacks."""
         self._stopping = self._ended = False
@@ -166,7 +166,8 @@ class Engine:
         """Analyse one batch, or hand it to the workers that are free. Says whether there may be more to do at once."""
         self._journal(self.shard.collect())
         self._scheduler.advance(self.shard, self._step)
-        if batch := self.inbox.take(self.shard.is_busy):
+        if batch := self.inbox.take(self.shard.is_busy if self.shard.workers else None):
+            self._batch_began = time.monotonic()
             self.step(batch)
         return bool(batch) and self.inbox.has_work
 
@@ -187,9 +188,8 @@ class Engine:
         self._step += 1
         if self.checkpoints:
             self.checkpoints.note_step(self._step, calls)
-        for call in calls:
-            if isinstance(call, Lose):
-                log.warning("%s: overload; %d samples were shed unanalysed.", call.stream.name, call.instants)
+        for lost in [call for call in calls if type(call) is Lose]:
+            log.warning("%s: overload; %d samples were shed unanalysed.", lost.stream.name, lost.instants)
         self._scheduler.note_step(calls)
         self._journal(self.shard.begin(calls))
         self._note_progress()
@@ -214,12 +214,12 @@ class Engine:
                 self._allow_for_clock_step()
                 self.tick(time.time())
                 next_tick = time.monotonic() + TICK_SECONDS
-            began = time.monotonic()
             if not self.work() and not self._stopping:
                 idle = min(next_tick, self._scheduler.next_slice) - time.monotonic()
                 if self.inbox.wake_up.wait(idle):
                     pace = min(1.0, (20 + len(self.statuses)) / _MANY_STREAMS)
-                    self._answered.wait(max(began + pace * GATHER_SECONDS - time.monotonic(), pace * _READING_SECONDS))
+                    gathered = self._batch_began + pace * GATHER_SECONDS - time.monotonic()
+                    self._answered.wait(max(gathered, pace * _READING_SECONDS))
 
     def _apply(self, calls: Sequence[Call]) -> Outcome:
         """Make calls that are not a step: they are not logged, nor their events journalled."""

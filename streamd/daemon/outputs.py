@@ -43,7 +43,9 @@ class Outputs:
         """Start the sinks that need no connection."""
         self._console.style = config.console
         head = self._reader.journal.head
-        self._start(CallbackSink("console", self._reader, self, head, self._print))
+        self._start(
+            CallbackSink("console", self._reader, self, head, self._print, lambda: self._console.style != "json")
+        )
         if self._on_event:
             self._start(CallbackSink("callback", self._reader, self, head, one_by_one(self._on_event)))
 

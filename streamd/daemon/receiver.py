@@ -4,7 +4,8 @@ import logging
 import threading
 import time
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import compress
 
 from streamd.daemon.inbox import Inbox
 from streamd.daemon.metrics import Metrics
@@ -20,7 +21,7 @@ _REMEMBERED_REFUSALS = 10_000
 class Receiver:
     """Takes chunks from the sources, and hands them to the inbox, the recorder and any open dashboard."""
 
-    def __init__(self, inbox: Inbox, metrics: Metrics, record: Callable[[Chunk], None]) -> None:
+    def __init__(self, inbox: Inbox, metrics: Metrics, record: Callable[[Sequence[Chunk]], None]) -> None:
         self.up: dict[str, bool] = {}
         self.fanout = ChunkFanout()
         self._inbox = inbox
@@ -29,19 +30,19 @@ class Receiver:
         self._lock = threading.Lock()
         self._logged: OrderedDict[tuple[str, str], None] = OrderedDict()
 
-    def accept(self, chunk: Chunk) -> None:
-        if not chunk.samples.size:
-            return
-        self._metrics.received.inc(chunk.samples.size)
-        try:
-            self._inbox.put(chunk, time.time())
-        except PayloadError as error:
+    def accept(self, *chunks: Chunk) -> None:
+        sizes = [chunk.samples.size for chunk in chunks]
+        self._metrics.received.inc(sum(sizes))
+        taken = list(compress(chunks, sizes))
+        for chunk, error in self._inbox.put_all(taken, time.time()):
             self._metrics.dropped.labels(error.reason).inc(chunk.samples.size)
             self.reject(chunk.stream.name, error)
-        else:
-            for viewer_queue in self.fanout.viewer_queues.get(chunk.stream.subject, ()):
-                viewer_queue.put(chunk)
-            self._record(chunk)
+            taken.remove(chunk)
+        if viewer_queues := self.fanout.viewer_queues:
+            for chunk in taken:
+                for viewer_queue in viewer_queues.get(chunk.stream.subject, ()):
+                    viewer_queue.put(chunk)
+        self._record(taken)
 
     def reject(self, origin: str, error: PayloadError) -> None:
         self._metrics.rejected.labels(error.reason).inc()

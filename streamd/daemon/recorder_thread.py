@@ -4,12 +4,13 @@ import asyncio
 import logging
 import threading
 import time
+from collections.abc import Sequence
 from concurrent.futures import Future
 from queue import SimpleQueue
 
 from streamd.daemon.inbox import Inbox
 from streamd.daemon.metrics import Metrics
-from streamd.errors import ConfigError, PayloadError
+from streamd.errors import ConfigError
 from streamd.limits import Limits
 from streamd.recorder import Recorder, RecorderSettings
 from streamd.shards.calls import Push
@@ -35,11 +36,9 @@ class RecorderControl:
     def problem(self) -> str | None:
         return self._writer.problem if self._writer else None
 
-    def accept(self, chunk: Chunk) -> None:
+    def accept(self, chunks: Sequence[Chunk]) -> None:
         if writer := self._writer:
-            try:
-                writer.inbox.put(chunk, time.time())
-            except PayloadError:
+            for chunk, _ in writer.inbox.put_all(chunks, time.time()):
                 self._metrics.unrecorded.inc(chunk.samples.size)
 
     async def apply(self, settings: RecorderSettings | None, limits: Limits) -> None:

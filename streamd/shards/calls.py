@@ -8,18 +8,17 @@ from typing import Any
 import msgpack
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from streamd.signals import Chunk, Stream
 
 StreamKey = tuple[str, str]
 """Subject and device. A stream's name would be ambiguous, since either may hold a slash."""
 
-_ENCODED_TOGETHER = 32
+_ENCODED_TOGETHER = 1 << 17
+"""Values, at most, unless one chunk has more."""
 
 
-@dataclass(slots=True)  # Not frozen, which would make it five times as slow to build.
-class Push:
+class Push(msgspec.Struct, gc=False):  # Several times as quick to build as a dataclass.
     """A chunk to analyse."""
 
     serial: int
@@ -106,18 +105,15 @@ def encode(call: Call) -> bytes:
 
 def encode_all(calls: Sequence[Call]) -> list[bytes]:
     """As `encode`, and several times quicker for each."""
-    encoded = []
-    for start in range(0, len(calls), _ENCODED_TOGETHER):
-        some = calls[start : start + _ENCODED_TOGETHER]
-        packed = _narrowest([call.chunk.samples for call in some if isinstance(call, Push)])
-        for call in some:
-            if isinstance(call, Push):
-                chunk, (dtype, values) = call.chunk, next(packed)
-                described = "push", call.serial, call.now, _plain_stream(chunk.stream), dtype, chunk.samples.shape[1]
-                encoded.append(msgspec.msgpack.encode((*described, values, chunk.index, chunk.time, chunk.offset)))
-            else:
-                encoded.append(msgpack.packb(_plain(call), unicode_errors="surrogatepass"))
-    return encoded
+    pushes = [call for call in calls if type(call) is Push]
+    encoded = [one for some in _in_portions(pushes) for one in _encode_pushes(some)]
+    if len(pushes) == len(calls):
+        return encoded
+    each = iter(encoded)
+    return [
+        next(each) if isinstance(call, Push) else msgpack.packb(_plain(call), unicode_errors="surrogatepass")
+        for call in calls
+    ]
 
 
 def decode(data: bytes) -> Call:
@@ -140,6 +136,7 @@ def decode(data: bytes) -> Call:
     raise ValueError("unknown kind of call")
 
 
+_pack = msgspec.msgpack.encode
 _stream = lru_cache(maxsize=10_000)(Stream)
 
 
@@ -159,17 +156,30 @@ def _plain(call: Lose | Tick | Resume | Flush | Restore | Forget) -> list[Any]:
             return ["forget", subject]
 
 
-def _plain_stream(stream: Stream) -> list[Any]:
-    return [stream.subject, stream.device, stream.rate, stream.channels, stream.types, stream.units]
+def _plain_stream(stream: Stream) -> tuple[Any, ...]:
+    return stream.subject, stream.device, stream.rate, stream.channels, stream.types, stream.units
 
 
-def _narrowest(tables: Sequence[NDArray[np.float64]]) -> Iterator[tuple[str, bytes]]:
+def _in_portions(pushes: list[Push]) -> Iterator[list[Push]]:
+    count = max(1, _ENCODED_TOGETHER // max([1, *[push.chunk.samples.size for push in pushes]]))
+    return (pushes[start : start + count] for start in range(0, len(pushes), count))
+
+
+def _encode_pushes(pushes: list[Push]) -> list[bytes]:
     """Most devices send counts or single precision, which half the bytes hold exactly."""
-    wide = np.concatenate(tables, axis=None)
+    wide = np.frombuffer(b"".join([push.chunk.samples.tobytes() for push in pushes]))
     with np.errstate(over="ignore", invalid="ignore"):
         narrow = wide.astype("<f4")
     same = narrow.astype("<f8").view("<i8") == wide.view("<i8")
-    all_same, packed, end = same.all(), narrow.tobytes(), 0
-    for table in tables:
+    all_same, packed, end, encoded = same.all(), narrow.tobytes(), 0, []
+    for push in pushes:
+        chunk = push.chunk
+        table = chunk.samples
         start, end = end, end + table.size
-        yield ("<f4", packed[4 * start : 4 * end]) if all_same or same[start:end].all() else ("<f8", table.tobytes())
+        exact = all_same or same[start:end].all()
+        dtype, values = ("<f4", packed[4 * start : 4 * end]) if exact else ("<f8", table.tobytes())
+        stream, width = _plain_stream(chunk.stream), table.shape[1]
+        encoded.append(
+            _pack(("push", push.serial, push.now, stream, dtype, width, values, chunk.index, chunk.time, chunk.offset))
+        )
+    return encoded

@@ -1,5 +1,6 @@
 """What a sink is: a reader of the journal with a position of its own."""
 
+import asyncio
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Sequence
@@ -58,6 +59,12 @@ class Sink(ABC):
                 self._observer.missed(self.name, missed)
             self._observer.delivered(self.name, delivered)
             self._advance(page.next)
+            if pause := self._pause(len(delivered)):
+                await asyncio.sleep(pause)
+
+    def _pause(self, delivered: int) -> float:
+        """Seconds to wait after delivering so many events."""
+        return 0.0
 
     def _advance(self, position: int) -> None:
         self.position = position

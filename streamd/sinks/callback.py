@@ -16,13 +16,25 @@ log = logging.getLogger(__name__)
 
 Callback = Callable[[Sequence[Event]], None]
 
+# Chosen by eye: more lines than a person can read at once, and too short a wait for one to mind.
+_MANY_EVENTS, _GATHER_SECONDS = 10, 0.25
+
 
 class CallbackSink(Sink):
     """Calls are made in order, off the event loop, each with the events that were waiting."""
 
-    def __init__(self, name: str, reader: JournalReader, observer: Observer, position: int, callback: Callback) -> None:
+    def __init__(
+        self,
+        name: str,
+        reader: JournalReader,
+        observer: Observer,
+        position: int,
+        callback: Callback,
+        may_gather: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """While it `may_gather`, it pauses between calls while events come thick and fast, since each call wakes a thread."""
         super().__init__(name, reader, observer, position)
-        self._callback = callback
+        self._callback, self._may_gather = callback, may_gather
         self._pages: SimpleQueue[tuple[Sequence[Entry], Future[None]] | None] = SimpleQueue()
 
     async def run(self) -> None:
@@ -38,6 +50,9 @@ class CallbackSink(Sink):
         done.set_running_or_notify_cancel()
         self._pages.put((entries, done))
         await asyncio.wrap_future(done)
+
+    def _pause(self, delivered: int) -> float:
+        return _GATHER_SECONDS if delivered >= _MANY_EVENTS and not self.behind and self._may_gather() else 0.0
 
     def _keep_calling(self) -> None:
         while page := self._pages.get():

@@ -11,7 +11,7 @@ def event_topic(event: Event) -> str:
     levels = [event.subject, event.kind, event.device, event.channel]
     if event.kind in PER_MODEL_KINDS:
         levels.append(model_name(event.model))
-    return OUTPUT_PREFIX + "/".join(encode_level(level) for level in levels if level is not None)
+    return OUTPUT_PREFIX + "/".join([encode_level(level) for level in levels if level is not None])
 
 
 def is_state(event: Event) -> bool:

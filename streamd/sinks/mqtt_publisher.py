@@ -93,6 +93,8 @@ class Publisher:
         was_careful, self._one_at_a_time = self._one_at_a_time, True
         try:
             for count, (publication, answer) in enumerate(zip(batch, answers, strict=True)):
+                if not answer.done():  # Answers come in order, so one wait does for all that are in flight.
+                    await connection.wait(answers[min(count + connection.limits.in_flight, len(batch)) - 1])
                 if (taken := await self._outcome(connection, publication.topic, answer)) is None:
                     return count
                 self._settled[publication] = taken

@@ -13,7 +13,7 @@ class Intake(Protocol):
     No method may block or raise. The calls for one stream never overlap, and come in order of arrival.
     """
 
-    def accept(self, chunk: Chunk) -> None:
+    def accept(self, *chunks: Chunk) -> None:
         """Take samples. Called from any thread."""
 
     def reject(self, origin: str, error: PayloadError) -> None:

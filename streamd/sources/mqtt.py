@@ -11,12 +11,14 @@ from pathlib import Path
 
 from streamd.errors import PayloadError
 from streamd.limits import Limits
+from streamd.signals import Chunk
 from streamd.sources.base import Intake
 from streamd.sources.mqtt_bursts import BurstWatch
 from streamd.sources.mqtt_session import SessionRecord, SessionReplacement
 from streamd.sources.routing import MessageRouter
 from streamd.sources.settings import MqttSettings
 from streamd.transport.mqtt import Connection, Session, keep_trying, new_client_id, stay_connected, subscription_id
+from streamd.transport.publish_packets import Received
 from streamd.transport.topics import matches, native_part, overlap, without_contained, without_overlap
 
 log = logging.getLogger(__name__)
@@ -71,7 +73,10 @@ class MqttSource:
         decoder, broker = _MessageDecoder(intake, self._router.limits), self._router.settings
 
         def deliver(topic: str, payload: bytes, retained: bool) -> None:
-            decoder.receive(self._router, topic, payload, retained)
+            deliver_all([(topic, payload, retained, ())])
+
+        def deliver_all(messages: list[Received]) -> None:
+            decoder.receive(self._router, messages)
 
         intake.set_up(self.name, False)
         try:
@@ -82,7 +87,7 @@ class MqttSource:
                     await SessionReplacement(broker, self._session, record, deliver).run(self._subscribe)
 
             await keep_trying(replace_session, _PURPOSE)
-            session = replace(self._session, client_id=record.client_id, on_message=deliver)
+            session = replace(self._session, client_id=record.client_id, on_messages=deliver_all)
             await stay_connected(broker, session, partial(self._listen, intake, record), _PURPOSE)
         finally:
             await decoder.finish()
@@ -144,30 +149,39 @@ class _MessageDecoder:
         self._waiting: Counter[str] = Counter()
         self._waiting_bytes = 0
 
-    def receive(self, router: MessageRouter, topic: str, payload: bytes, retained: bool) -> None:
-        if retained:
-            log.debug("%s: ignored a retained message", topic)
-            return
-        self._bursts.note_message(time.monotonic())
-        if len(payload) <= LARGE_MESSAGE and topic not in self._waiting:
-            self._deliver(router, topic, payload)
-        else:
-            self._defer(router, topic, payload)
+    def receive(self, router: MessageRouter, messages: list[Received]) -> None:
+        self._bursts.note_messages(time.monotonic(), len(messages))
+        small = []
+        for message in messages:
+            topic, payload, retained, _ = message
+            if retained:
+                log.debug("%s: ignored a retained message", topic)
+            elif len(payload) <= LARGE_MESSAGE and topic not in self._waiting:
+                small.append(message)
+            else:
+                self._deliver(router, small)  # They may be of the same topic, and must not be overtaken.
+                small = []
+                self._defer(router, message)
+        self._deliver(router, small)
 
     async def finish(self) -> None:
         await asyncio.to_thread(self._thread.shutdown)
 
-    def _deliver(self, router: MessageRouter, topic: str, payload: bytes) -> None:
-        try:
-            chunks = router.chunks(topic, payload)
-        except PayloadError as error:
-            self._intake.reject(topic, error)
-            return
-        for chunk in chunks:
-            self._bursts.note_chunk(chunk)
-            self._intake.accept(chunk)
+    def _deliver(self, router: MessageRouter, messages: list[Received]) -> None:
+        chunks: list[Chunk] = []
+        for topic, payload, _, _ in messages:
+            try:
+                chunks += router.chunks(topic, payload)
+            except PayloadError as error:
+                self._intake.reject(topic, error)
+            except Exception:  # It must cost none of the others.
+                log.exception("An MQTT message could not be handled")
+        if chunks:
+            self._bursts.note_chunks(chunks)
+            self._intake.accept(*chunks)
 
-    def _defer(self, router: MessageRouter, topic: str, payload: bytes) -> None:
+    def _defer(self, router: MessageRouter, message: Received) -> None:
+        topic, payload, *_ = message
         size = len(payload) + _WAITING_OVERHEAD
         try:
             router.limits.enforce("message_bytes", len(payload), "the size in bytes")
@@ -177,7 +191,7 @@ class _MessageDecoder:
             return
         self._waiting[topic] += 1
         self._waiting_bytes += size
-        delivery = asyncio.get_running_loop().run_in_executor(self._thread, self._deliver, router, topic, payload)
+        delivery = asyncio.get_running_loop().run_in_executor(self._thread, self._deliver, router, [message])
         delivery.add_done_callback(lambda _: self._release(topic, size))
 
     def _release(self, topic: str, size: int) -> None:

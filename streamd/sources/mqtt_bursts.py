@@ -1,6 +1,7 @@
 """Points at the broker's queue when samples go missing around a burst. A broker drops them without telling us."""
 
 import logging
+from collections.abc import Iterable
 
 from streamd.signals import Chunk
 
@@ -17,7 +18,7 @@ _SHORTEST_GAP = {True: 0.25, False: 2.0}
 
 
 class BurstWatch:
-    """Warns once for each stream and burst. `note_chunk` may be called from any thread."""
+    """Warns once for each stream and burst. `note_chunks` may be called from any thread."""
 
     def __init__(self, most_streams: int) -> None:
         self._most_streams = most_streams
@@ -27,32 +28,30 @@ class BurstWatch:
         self._ends: dict[str, tuple[bool, float]] = {}
         self._warned: set[str] = set()
 
-    def note_message(self, now: float) -> None:
+    def note_messages(self, now: float, count: int) -> None:
         if (elapsed := now - self._second_start) >= 1.0:
             self._usual += (self._messages / elapsed - self._usual) * min(1.0, elapsed / _USUAL_SECONDS)
             self._second_start, self._messages = now, 0
-        self._messages += 1
+        self._messages += count
         if self._messages >= _BURST_MESSAGES and self._messages >= _BURST_FACTOR * self._usual:
             self._suspect_until = now + _AFTERMATH_SECONDS
         self._suspect = now < self._suspect_until
         if self._warned and not self._suspect:
             self._warned = set()
 
-    def note_chunk(self, chunk: Chunk) -> None:
-        name, rate, counted = chunk.stream.name, chunk.stream.rate, chunk.index is not None
-        if chunk.index is not None:
-            start = chunk.index / (rate or 1.0)  # Near enough for heartbeats.
-        elif chunk.time is not None and rate:
-            start = chunk.time
-        else:
-            return
+    def note_chunks(self, chunks: Iterable[Chunk]) -> None:
         # No lock: at worst, two threads miss one warning.
-        if len(self._ends) > self._most_streams:
-            self._ends.clear()
-        was_counted, end = self._ends.get(name) or (counted, start)
-        self._ends[name] = counted, start + len(chunk.samples) / (rate or 1.0)
-        if self._suspect and was_counted == counted and start - end > _SHORTEST_GAP[counted]:
-            self._warn(name, start - end)
+        if len(ends := self._ends) > self._most_streams:
+            ends.clear()
+        for chunk in chunks:
+            stream, index = chunk.stream, chunk.index
+            counted, rate = index is not None, stream.rate or 1.0  # Near enough for heartbeats.
+            start = index / rate if index is not None else chunk.time if stream.rate else None
+            if start is None:
+                continue
+            before, ends[stream.name] = ends.get(stream.name), (counted, start + len(chunk.samples) / rate)
+            if self._suspect and before and before[0] == counted and start - before[1] > _SHORTEST_GAP[counted]:
+                self._warn(stream.name, start - before[1])
 
     def _warn(self, name: str, seconds: float) -> None:
         if name not in self._warned and len(self._warned) < self._most_streams:

@@ -51,7 +51,6 @@ class _Match:
     def __init__(self, pattern: _Pattern, captured: Mapping[str, str]) -> None:
         self.route, self._device, self._captured = pattern.route, pattern.device, captured
         self._by_topic: tuple[str, str] | None = None
-        self.last: RepeatedDescription | None = None
 
     def names(self, fields: Mapping[str, str]) -> tuple[str, str]:
         """The subject and the device. `fields` are the placeholders that the payload gives."""
@@ -77,21 +76,29 @@ class MessageRouter:
         # Checking a description costs more than decoding a message, and a device repeats it every time.
         self._stream = lru_cache(maxsize=limits.streams)(self._new_stream)
         self._remembered_matching = lru_cache(maxsize=limits.streams)(self._matching)
+        self._repeated: dict[str, RepeatedDescription] = {}
 
     def chunks(self, topic: str, payload: bytes) -> list[Chunk]:
         """What every matching route makes of a message; the first wins where two give one stream.
 
         Raises PayloadError, and nothing else, whatever the payload.
         """
+        if (last := self._repeated.get(topic)) and (chunk := last.chunk(payload)):
+            return [chunk]
         self.limits.enforce("message_bytes", len(payload), "the size in bytes")
         matching = (self._remembered_matching if len(topic) <= _USUAL_TOPIC else self._matching)(topic)
-        only = matching[0] if len(matching) == 1 else None
-        if only and only.last and (chunk := only.last.chunk(payload)):
-            return [chunk]
         chunks = self._decode(payload, matching)
-        if only and only.route.format == "native" and only.route.scale is None and len(chunks) == 1:
-            only.last = RepeatedDescription.of(payload, chunks[0], only.route.dtype, self.limits)
+        if len(matching) == len(chunks) == 1 and len(topic) <= _USUAL_TOPIC:
+            self._remember(topic, RepeatedDescription.of(payload, chunks[0], matching[0].route, self.limits))
         return chunks
+
+    def _remember(self, topic: str, description: RepeatedDescription | None) -> None:
+        if len(self._repeated) > self.limits.streams:
+            self._repeated.clear()
+        if description:
+            self._repeated[topic] = description
+        else:
+            self._repeated.pop(topic, None)
 
     def _decode(self, payload: bytes, matching: list[_Match]) -> list[Chunk]:
         streams: dict[tuple[str, str], list[Chunk]] = {}

@@ -25,7 +25,7 @@ from streamd.transport.broker import Broker
 from streamd.transport.mqtt_client import PlainClient, new_client
 from streamd.transport.mqtt_errors import BrokerError as BrokerError
 from streamd.transport.mqtt_errors import ConnectionLostError, PublishRefusedError, Reason
-from streamd.transport.publish_packets import Message
+from streamd.transport.publish_packets import Message, Receive, Received
 
 log = logging.getLogger(__name__)
 
@@ -73,11 +73,13 @@ class Session:
     """A topic and payload that the broker publishes, retained, if we vanish without saying goodbye."""
     on_message: Deliver | None = None
     """Called on the event loop with the topic, the payload and whether it is an old, retained one."""
+    on_messages: Receive | None = None
+    """In place of that: called with all the messages of one read."""
     is_copy: Callable[[str, tuple[int, ...]], bool] | None = None
     """Tells by its topic and subscription identifiers whether a message also comes through another subscription."""
     max_payload: int | None = None
     paced: bool = False
-    """Read a busy connection in batches, which saves CPU and delays a message by up to 40 ms."""
+    """Read a busy connection in batches, which saves CPU and delays a message by up to `pacing.LONGEST_PAUSE`."""
 
 
 @dataclass(frozen=True)
@@ -155,12 +157,16 @@ class Connection:
     async def confirm(self, topic: str, answer: Acknowledgement) -> None:
         """Return once the broker has a message that was sent. Raises PublishRefusedError too."""
         if not answer.done():
-            endings: list[asyncio.Future[Any]] = [answer, self.lost]
-            await self._ask("publish", asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED))
+            await self.wait(answer)
         if not (answer.done() and self._client.connack):
             self._check()
         if refusal := answer.result():
             raise PublishRefusedError(self.address, topic, refusal)
+
+    async def wait(self, answer: Acknowledgement) -> None:
+        """Return once the broker has answered a message, or the connection is lost."""
+        endings: list[asyncio.Future[Any]] = [answer, self.lost]
+        await self._ask("publish", asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED))
 
     def loss(self) -> ConnectionLostError:
         """Once `lost` is done."""
@@ -323,9 +329,17 @@ async def _find_limits(broker: Broker, session: Session) -> tuple[PlainClient, _
 
 
 async def _open(broker: Broker, session: Session, terms: _Terms) -> PlainClient | Reason:
-    def receive(topic: str, payload: bytes, retained: bool, subscriptions: tuple[int, ...]) -> None:
-        if session.on_message and not (subscriptions and session.is_copy and session.is_copy(topic, subscriptions)):
-            session.on_message(topic, payload, retained)
+    def receive(messages: list[Received]) -> None:
+        if is_copy := session.is_copy:
+            messages = [message for message in messages if not (message[3] and is_copy(message[0], message[3]))]
+        if session.on_messages:
+            session.on_messages(messages)
+        elif session.on_message:
+            for topic, payload, retained, _ in messages:
+                try:
+                    session.on_message(topic, payload, retained)
+                except Exception:  # It must cost none of the others.
+                    log.exception("An MQTT message could not be handled")
 
     client = new_client(_library_client(broker, session, terms), receive, session.paced)
     opening = asyncio.create_task(client.open())

@@ -17,7 +17,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from streamd.transport.mqtt_errors import HUNG_UP, Answered, Reason
 from streamd.transport.mqtt_internals import fast_path, paho_client
 from streamd.transport.pacing import Pace, PacedReader
-from streamd.transport.publish_packets import Message, Receive
+from streamd.transport.publish_packets import Message, Receive, Received
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +74,7 @@ class PlainClient:
     async def _listen(self) -> None:
         with suppress(aiomqtt.MqttError):
             async for message in self.library.messages:
-                self._hand_over(message.topic.value, message.payload, message.retain, _ids(message.properties))
+                self._hand_over([(message.topic.value, message.payload, message.retain, _ids(message.properties))])
         self._lose(HUNG_UP)
 
     async def _say_goodbye(self) -> None:
@@ -82,13 +82,13 @@ class PlainClient:
             self._listening.cancel()
             await self.library.__aexit__(None, None, None)
 
-    def _hand_over(self, topic: str, payload: bytes, retained: bool, subscriptions: tuple[int, ...]) -> None:
+    def _hand_over(self, messages: list[Received]) -> None:
         if self._receive:
             try:
-                self._receive(topic, payload, retained, subscriptions)
+                self._receive(messages)
             except Exception:
-                # Raising would drop the connection, and the broker would send the same message again.
-                log.exception("An MQTT message could not be handled")
+                # Raising would drop the connection, and the broker would send the same messages again.
+                log.exception("MQTT messages could not be handled")
 
     def _lose(self, reason: Reason) -> None:
         if not self.lost.done():
@@ -159,7 +159,7 @@ class CallbackClient(PlainClient):
         except UnicodeDecodeError:
             log.warning("The broker passed on a message whose topic is not UTF-8. It was ignored.")
         else:
-            self._hand_over(topic, bytes(message.payload), message.retain, _ids(message.properties))
+            self._hand_over([(topic, bytes(message.payload), message.retain, _ids(message.properties))])
 
     def _on_socket_close(self, _: Any, __: Any, sock: Any) -> None:
         self._loop.remove_reader(sock.fileno())

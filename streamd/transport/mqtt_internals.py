@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 PAHO_NAMES = ("_create_socket", "_handle_pubackcomp", "_in_packet", "_out_packet", "_packet_queue", "_ping_t")
 _QUEUED_PACKET_KEYS = {"command", "packet", "pos", "qos", "to_process"}
 
-_BLOCK = 1 << 15
+_BLOCK = 1 << 16
 # Each read may wait for the interpreter, so it takes much of what Linux holds for a socket (at most 6 MiB).
 _READ_BYTES = 2 * MIB
 # Six hours of two 250 Hz channels as JSON. Past this, the rest waits at the broker.
@@ -93,14 +93,14 @@ class FastPath:
     def __init__(self, client: Client, receive: Receive) -> None:
         self._client = client
         self._has_properties = client.protocol == MQTTv5
-        self._parser = PublishParser(receive, self._has_properties)
+        self._parser = PublishParser(receive, self._take_answer, self._has_properties)
         self._published = count()
         self._unanswered: dict[int, Answered] = {}
         self._acknowledged = 0
         self._sign_of_life_due = 0.0
         create = client._create_socket
         client._create_socket = lambda: BufferedSocket(create(), self._take_messages)  # type: ignore[method-assign]
-        client._handle_pubackcomp = self._take_answer  # type: ignore[method-assign]
+        client._handle_pubackcomp = self._take_pahos_answer  # type: ignore[method-assign]
 
     def publish(self, message: Message, answered: Answered) -> None:
         """Every message of QoS 1 must go this way, since paho no longer sees a PUBACK."""
@@ -131,16 +131,19 @@ class FastPath:
             queue.appendleft({**joined[0], "packet": b"".join(each["packet"] for each in joined), "to_process": size})
         self._client.loop_write()
 
-    def _take_answer(self, cmd: str) -> MQTTErrorCode:
+    def _take_pahos_answer(self, cmd: str) -> MQTTErrorCode:
+        self._take_answer(bytes(self._client._in_packet["packet"]))
+        return MQTTErrorCode.MQTT_ERR_SUCCESS
+
+    def _take_answer(self, body: bytes) -> None:
         """A PUBACK is a packet identifier, and on MQTT 5 may go on with a reason and properties (section 3.4)."""
-        body, refusal = bytes(self._client._in_packet["packet"]), None
+        refusal = None
         if len(body) > 2 and body[2] >= _FIRST_FAILURE:
             properties = Properties(PacketTypes.PUBACK)  # type: ignore[no-untyped-call]
             properties.unpack(body[3:] or b"\0")  # type: ignore[no-untyped-call]
             refusal = Reason.given(ReasonCode(PacketTypes.PUBACK, identifier=body[2]), properties)
         if answered := self._unanswered.pop(int.from_bytes(body[:2]), None):
             answered(refusal)
-        return MQTTErrorCode.MQTT_ERR_SUCCESS
 
     def _take_messages(self, block: bytes, position: int) -> int:
         if self._client._in_packet["command"]:  # paho is in the middle of a packet.

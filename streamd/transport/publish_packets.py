@@ -1,4 +1,4 @@
-"""Reads and writes the PUBLISH packets that make up nearly all MQTT traffic (MQTT 5.0, section 3.3).
+"""Reads and writes the PUBLISH and PUBACK packets that make up nearly all MQTT traffic (MQTT 5.0, section 3.3).
 
 paho spends longer on such a packet than we do on its samples. Anything else, or anything doubtful, is left to paho.
 """
@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from paho.mqtt.client import PUBACK, PUBLISH
 
-Receive = Callable[[str, bytes, bool, tuple[int, ...]], None]
-"""Takes a message's topic, its payload, whether it is a retained one, and its subscription identifiers."""
+Received = tuple[str, bytes, bool, tuple[int, ...]]
+"""A message's topic, its payload, whether it is a retained one, and its subscription identifiers."""
+Receive = Callable[[list[Received]], None]
 
 _RETAIN, _QOS_1, _KIND_AND_QOS_2 = 0x01, 0x02, 0xF4
-_PUBACK_HEADER = bytes((PUBACK, 2))
+_PUBACK_HEADER, _SHORTEST_PACKET = bytes((PUBACK, 2)), 4
 # Properties, by their identifiers in section 3.3.2.3.
 _EXPIRY, _SUBSCRIPTION_ID = 0x02, 0x0B
 _FIXED_BYTES = {0x01: 1, _EXPIRY: 4}
@@ -45,26 +46,34 @@ def publish_packet(message: Message, packet_id: int, has_properties: bool) -> by
 
 
 class PublishParser:
-    """Hands over the whole PUBLISH packets of QoS 0 or 1 in a block of bytes."""
+    """Hands over the whole PUBLISH packets of QoS 0 or 1 in a block of bytes, and the bodies of its PUBACKs."""
 
-    def __init__(self, receive: Receive, has_properties: bool) -> None:
-        self._receive, self._has_properties = receive, has_properties
+    def __init__(self, receive: Receive, take_answer: Callable[[bytes], None], has_properties: bool) -> None:
+        self._receive, self._take_answer, self._has_properties = receive, take_answer, has_properties
 
     def parse(self, block: bytes, position: int) -> tuple[int, list[bytes]]:
         """Gives the position of the first packet that it did not take, and the PUBACKs that are now due."""
-        acknowledgements = []
-        while found := parse_publish(block, position, self._has_properties):
-            topic, payload, retained, subscriptions, packet_id, position = found
-            self._receive(topic, payload, retained, subscriptions)
-            if packet_id:
-                acknowledgements.append(_PUBACK_HEADER + packet_id)
+        messages, acknowledgements = [], []
+        while position + _SHORTEST_PACKET <= len(block):
+            if block[position] == PUBACK:
+                if not 2 <= (size := block[position + 1]) < 0x80 or (end := position + 2 + size) > len(block):
+                    break
+                self._take_answer(block[position + 2 : end])
+                position = end
+            elif found := parse_publish(block, position, self._has_properties):
+                message, packet_id, position = found
+                messages.append(message)
+                if packet_id:
+                    acknowledgements.append(_PUBACK_HEADER + packet_id)
+            else:
+                break
+        if messages:
+            self._receive(messages)
         return position, acknowledgements
 
 
-def parse_publish(
-    block: bytes, position: int, has_properties: bool
-) -> tuple[str, bytes, bool, tuple[int, ...], bytes, int] | None:
-    """What `Receive` takes, then the packet's id (empty at QoS 0), and where the packet ends."""
+def parse_publish(block: bytes, position: int, has_properties: bool) -> tuple[Received, bytes, int] | None:
+    """The message, the packet's id (empty at QoS 0), and where the packet ends."""
     subscriptions: tuple[int, ...] = ()
     try:
         flags = block[position]
@@ -74,7 +83,7 @@ def parse_publish(
         topic_end = start + 2 + (block[start] << 8 | block[start + 1])
         payload_start = properties_start = id_end = topic_end + (2 if flags & _QOS_1 else 0)
         if has_properties:
-            size, properties_start = _variable_integer(block, id_end)
+            size, properties_start = _variable_integer(block, id_end) if block[id_end] else (0, id_end + 1)
             payload_start = properties_start + size
         end = start + length
         if not payload_start <= end <= len(block):
@@ -84,7 +93,7 @@ def parse_publish(
         topic = block[start + 2 : topic_end].decode()
     except (LookupError, UnicodeDecodeError):
         return None
-    return topic, block[payload_start:end], bool(flags & _RETAIN), subscriptions, block[topic_end:id_end], end
+    return (topic, block[payload_start:end], flags & _RETAIN != 0, subscriptions), block[topic_end:id_end], end
 
 
 def _subscription_ids(properties: bytes) -> tuple[int, ...]:
@@ -107,6 +116,8 @@ def _variable_integer(block: bytes, position: int) -> tuple[int, int]:
     """A Variable Byte Integer (section 1.5.5), and the position after it."""
     if (value := block[position]) < 0x80:
         return value, position + 1
+    if (second := block[position + 1]) < 0x80:
+        return value & 0x7F | second << 7, position + 2
     value &= 0x7F
     for place in (1, 2, 3):
         byte = block[position + place]

@@ -25,8 +25,8 @@ class Receiver:
         self.states = []
         self._thread = threading.Thread(target=lambda: asyncio.run(self._run()), daemon=True)
 
-    def accept(self, chunk):
-        self.arrivals.append((chunk, time.time()))
+    def accept(self, *chunks):
+        self.arrivals += [(chunk, time.time()) for chunk in chunks]
 
     def reject(self, origin, error):
         self.rejections.append((origin, error))

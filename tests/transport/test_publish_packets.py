@@ -34,7 +34,7 @@ def test_a_whole_packet_is_read_and_no_part_of_one(topic, size, qos, retained, v
         setattr(properties, name, value)
     block = b"before" + publish(topic.encode(), payload, qos, retained, properties.pack() if version_5 else b"")
     subscriptions = tuple((values or {}).get("SubscriptionIdentifier", ()))
-    expected = (topic, payload, retained, subscriptions, b"\x00\x07" * qos, len(block))
+    expected = ((topic, payload, retained, subscriptions), b"\x00\x07" * qos, len(block))
     assert parse_publish(block + b"after", 6, version_5) == expected
     assert not any(parse_publish(block[:end], 6, version_5) for end in range(len(block)))
 

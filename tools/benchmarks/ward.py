@@ -20,7 +20,6 @@ SIZE = round(PERIOD * RATE)
 
 _UNTIMED = ("status", "notice")
 _PAUSE = 0.004
-_PUBACK_BYTES = 4
 
 
 class Ward:
@@ -41,7 +40,7 @@ class Ward:
         self._client.subscribe("streamd/out/#", qos=1)
         while not subscribed:
             self._client.loop()
-        self._parser = PublishParser(lambda _, payload, *__: self._heard.append((time.perf_counter(), payload)), False)
+        self._parser = PublishParser(self._hear, lambda _: None, False)
         self._unread, self._unsent = b"", bytearray()
         self._began = time.perf_counter()
 
@@ -92,14 +91,15 @@ class Ward:
                 raise ConnectionError("the broker has gone")
         except BlockingIOError:
             return False
-        block, position = self._unread + block, 0
-        while True:
-            position, acknowledgements = self._parser.parse(block, position)
-            self._unsent += b"".join(acknowledgements)
-            if len(block) < position + _PUBACK_BYTES or block[position] != paho.PUBACK:
-                self._unread = block[position:]
-                return True
-            position += _PUBACK_BYTES
+        block = self._unread + block
+        position, acknowledgements = self._parser.parse(block, 0)
+        self._unsent += b"".join(acknowledgements)
+        self._unread = block[position:]
+        return True
+
+    def _hear(self, messages):
+        now = time.perf_counter()
+        self._heard += [(now, payload) for _, payload, *_ in messages]
 
     def _send(self, stream):
         times = self._sent_at[stream]

@@ -27,7 +27,7 @@ def packets() -> Target:
         for version_5 in (False, True):
             start = 0
             while found := parse_publish(block, start, version_5):
-                topic, payload, _, subscriptions, packet_id, end = found
+                (topic, payload, _, subscriptions), packet_id, end = found
                 length, size = VariableByteIntegers.decode(block[start + 1 :])
                 body = block[start + 1 + size : end]
                 head = len(topic.encode()).to_bytes(2) + topic.encode() + packet_id
@@ -89,8 +89,7 @@ def payloads() -> Target:
 
     def check(data: bytes) -> None:
         try:
-            for chunk in router.chunks(f"{sum(data[:1]) % len(routes)}/bed1", data[1:]):
-                bursts.note_chunk(chunk)
+            bursts.note_chunks(router.chunks(f"{sum(data[:1]) % len(routes)}/bed1", data[1:]))
         except PayloadError as refusal:
             assert 0 < len(str(refusal).encode()) < 5000
 
