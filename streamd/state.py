@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, ClassVar
 
 import msgpack
@@ -18,6 +19,7 @@ _VERSION = "@version"  # No attribute can have this name.
 _ARRAY = 1
 _IMMUTABLE = frozenset({int, float, str, bool, bytes, type(None)})
 _DTYPES = frozenset({"<f8", "<f4", "<i8", "<i4", "<i2", "|i1", "|u1", "<u2", "<u4", "|b1"})
+_DTYPE_NAMES = {np.dtype(name): name for name in _DTYPES}
 
 
 class Stateful:
@@ -39,9 +41,10 @@ class Stateful:
 
     def state(self) -> State:
         state = {}
-        for name in self.remembers:
+        for name, key in _keys(self.remembers):
             value = getattr(self, name)
-            state[name.lstrip("_")] = value if type(value) in _IMMUTABLE else _saved(value)
+            kind = type(value)
+            state[key] = value if kind in _IMMUTABLE else value.copy() if kind is np.ndarray else _saved(value)
         if self.state_version > 1:
             state[_VERSION] = self.state_version
         return state
@@ -70,6 +73,11 @@ class Stateful:
     def migrate(self, state: State, version: int) -> State:
         """Bring the state of an earlier `state_version` up to date. Its keys have no leading underscore."""
         raise ValueError(f"its version {version} cannot be carried over to {self.state_version}")
+
+
+@cache
+def _keys(remembers: tuple[str, ...]) -> list[tuple[str, str]]:
+    return [(name, name.lstrip("_")) for name in remembers]
 
 
 def _holds_parts(value: object) -> bool:
@@ -114,10 +122,10 @@ def unpack(data: bytes) -> State:
 
 
 def _encode(value: object) -> Any:
+    if isinstance(value, np.ndarray) and (dtype := _DTYPE_NAMES.get(value.dtype)):
+        return msgpack.ExtType._make((_ARRAY, msgspec.msgpack.encode((dtype, value.shape, value.tobytes()))))
     if isinstance(value, np.generic):
         return value.item()
-    if isinstance(value, np.ndarray) and value.dtype.str in _DTYPES:
-        return msgpack.ExtType(_ARRAY, msgspec.msgpack.encode([value.dtype.str, value.shape, value.tobytes()]))
     raise TypeError(f"{type(value).__name__} is not plain data")
 
 

@@ -195,7 +195,12 @@ class HistoryStore:
 
     def _record(self, name: str, events: Sequence[Event]) -> None:
         latest = round(max(event.time for event in events))
-        subject = self._subject(name) or self._insert("INSERT INTO subjects (name, latest) VALUES (?, 0)", name)
+        query = (
+            "SELECT subjects.id, kind, series.id FROM subjects LEFT JOIN series ON subject = subjects.id WHERE name = ?"
+        )
+        known = self._db.execute(query, (name,)).fetchall()
+        subject = known[0][0] if known else self._insert("INSERT INTO subjects (name, latest) VALUES (?, 0)", name)
+        series = {kind: number for _, kind, number in known}
         scores: dict[str, list[Score]] = defaultdict(list)
         readings: dict[str, list[tuple[float, float]]] = defaultdict(list)
         for event in events:
@@ -207,10 +212,12 @@ class HistoryStore:
                 readings[event.kind].append((event.time, event.detail["number"]))
             elif score := score_of(event):
                 scores[event.kind].append(score)
+        for kind in (kind for kind in (*readings, *scores) if kind not in series):
+            series[kind] = self._insert("INSERT INTO series (subject, kind) VALUES (?, ?)", subject, kind)
         for kind, own in readings.items():
-            trends.record(self._db, self._series_made(subject, kind), own)
+            trends.record(self._db, series[kind], own)
         for kind, new in scores.items():
-            self._record_scores(self._series_made(subject, kind), new)
+            self._record_scores(series[kind], new)
         first = min((score.start for own in scores.values() for score in own), default=None)
         last = max((score.end for own in scores.values() for score in own), default=None)
         self._db.execute(
@@ -226,8 +233,8 @@ class HistoryStore:
         after = list(before)
         for score in new:
             overlay(after, score)
-        gone = {score.start for score in before} - {score.start for score in after}
-        self._db.executemany("DELETE FROM scores WHERE series = ? AND start = ?", ((series, start) for start in gone))
+        for start in {score.start for score in before} - {score.start for score in after}:
+            self._db.execute("DELETE FROM scores WHERE series = ? AND start = ?", (series, start))
         self._db.executemany(
             "INSERT OR REPLACE INTO scores VALUES (?, ?, ?, ?, ?)",
             ((series, start, end - start, value, rank) for start, end, value, rank in sorted({*after} - {*before})),
@@ -297,10 +304,6 @@ class HistoryStore:
 
     def _series(self, subject: int | None, kind: str) -> int | None:
         return self._one("SELECT id FROM series WHERE subject = ? AND kind = ?", subject, kind)  # type: ignore[no-any-return]
-
-    def _series_made(self, subject: int, kind: str) -> int:
-        found = self._series(subject, kind)
-        return found or self._insert("INSERT INTO series (subject, kind) VALUES (?, ?)", subject, kind)
 
     def _insert(self, statement: str, *values: object) -> int:
         return self._db.execute(statement, values).lastrowid or 0

@@ -1,5 +1,7 @@
 """Causal smoothing of a model's decisions."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from streamd.methods.kernels import Floats
@@ -17,7 +19,7 @@ class HmmFilter(Stateful):
 
     def __init__(self, smoothing: Smoothing) -> None:
         self._smoothing = smoothing
-        self._transitions = None if smoothing.transitions is None else np.array(smoothing.transitions)
+        self._transitions = None if smoothing.transitions is None else _matrix(tuple(map(tuple, smoothing.transitions)))
         self.reset()
 
     def reset(self) -> None:
@@ -34,7 +36,8 @@ class HmmFilter(Stateful):
         smoothing = self._smoothing
         self.coast()
         # So few numbers are quicker in Python than in NumPy.
-        belief = [max(share, _LEAST_PROBABILITY) ** smoothing.evidence for share in probabilities.tolist()]
+        evidence, least = smoothing.evidence, _LEAST_PROBABILITY
+        belief = [(least if share < least else share) ** evidence for share in probabilities.tolist()]
         if self._belief is not None and self._transitions is not None:
             belief = [now * before for now, before in zip(belief, self._belief.tolist(), strict=True)]
         calibrated = belief = _shares(belief)
@@ -45,6 +48,12 @@ class HmmFilter(Stateful):
         if self._choice is None or calibrated[best] >= calibrated[self._choice] + smoothing.margin:
             self._choice = best
         return self._choice, calibrated
+
+
+@lru_cache(maxsize=64)
+def _matrix(transitions: tuple[tuple[float, ...], ...]) -> Floats:
+    """Shared by all the streams that a model judges."""
+    return np.array(transitions)
 
 
 def _shares(weights: list[float]) -> list[float]:

@@ -103,10 +103,13 @@ class Pipeline(Stateful):
         self._buffer.append(samples, end)
         if not self._waiting and not self._buffer.reaches(self._due, end):
             return
+        next_hop = self._next_hop
         yield from self._take_waiting()
         while self._buffer.reaches(self._due, end):
             yield from self._advance(self._due)
-        self._buffer.forget_before(self._oldest_needed())
+        # Between hops the analysers still need most of what they did.
+        if self._next_hop != next_hop or end - self._buffer.start > EPOCH:
+            self._buffer.forget_before(self._oldest_needed())
 
     def skip_to(self, offset: float) -> None:
         """Pass over a gap."""
@@ -153,7 +156,7 @@ class Pipeline(Stateful):
             yield from self._run_analyzers(offset, rechoose)
         if self._epochs.due <= offset:
             yield EpochEnd(self._epochs.step()[1])
-        self._plan()
+        self._due = min(self._blocks.due, self._epochs.due, self._next_hop)
 
     def _run_analyzers(self, offset: float, rechoose: bool) -> Iterator[Finding | Pause]:
         replays: dict[int | None, float] = {}
@@ -179,6 +182,7 @@ class Pipeline(Stateful):
                     # The time before a change of type has had its decisions: that replay only fills the windows.
                     muted = due < offset and runner.column in retyped and runner.analyzer.expires
                     yield from [found for found in findings if found.kind == "notice"] if muted else findings
+        self._next_hop = due
 
     def _judge_quality(self) -> list[Finding]:
         began = self._collector.timer()
@@ -283,7 +287,12 @@ class Pipeline(Stateful):
         return self._replay_start(position, runner.analyzer.held_seconds)
 
     def _oldest_needed(self) -> float:
-        return min([self._blocks.position, *map(self._held_from, self._analyzers.runners.values())])
+        # A runner needs nothing from before its position, unless it may yet name a type.
+        oldest = self._blocks.position
+        for runner in self._analyzers.runners.values():
+            if runner.schedule.position < oldest or type(runner.analyzer) is TypeAnalyzer:
+                oldest = min(oldest, self._held_from(runner))
+        return oldest
 
     def _take_waiting(self) -> list[Finding]:
         taken, self._waiting = self._waiting, []

@@ -194,8 +194,11 @@ class StreamProcessor(Stateful):
 
     def _take(self, usual: UsualChunks) -> Samples:
         rate = self.stream.rate or math.nan
-        for samples, _, _, seen in usual.arrivals:
-            self._note_arrival(len(samples) / rate, seen)
+        *earlier, (latest, _, _, latest_seen) = usual.arrivals
+        for samples, _, _, seen in earlier:
+            self._pace.note(len(samples) / rate, seen, self.last_seen)
+            self.last_seen = seen
+        self._note_arrival(len(latest) / rate, latest_seen)
         taken = self.timeline.append(usual)
         usual.arrivals.clear()
         return taken

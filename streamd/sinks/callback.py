@@ -32,7 +32,7 @@ class CallbackSink(Sink):
         callback: Callback,
         may_gather: Callable[[], bool] = lambda: False,
     ) -> None:
-        """While it `may_gather`, it pauses between calls while events come thick and fast, since each call wakes a thread."""
+        """If it `may_gather`, it pauses between calls while many events come, since each call wakes a thread."""
         super().__init__(name, reader, observer, position)
         self._callback, self._may_gather = callback, may_gather
         self._pages: SimpleQueue[tuple[Sequence[Entry], Future[None]] | None] = SimpleQueue()

@@ -51,18 +51,24 @@ class Cadence(Stateful):
         self._began: float | None = None
         self._pause = self._signal = 0.0
 
-    def excused(self, signal: float, arrival: float | None, previous: float | None, heart_rate: bool) -> float:
-        """Note a message with these seconds of signal, and give the seconds until the next is due."""
+    def note(self, signal: float, arrival: float | None, previous: float | None) -> None:
+        """Note a message with these seconds of signal."""
         if arrival is None or previous is None:
             self._began = arrival
+            return
+        waited = arrival - previous if arrival > previous else 0.0
+        if self._began is None or not 0 <= arrival - self._began < _BATCH:
+            self._began, self._pause, self._signal = arrival, waited, 0.0
+            self._pauses.note(waited)
+        if waited > self._pause:
+            self._pause = waited
+        self._signal += signal
+
+    def excused(self, signal: float, arrival: float | None, previous: float | None, heart_rate: bool) -> float:
+        """As `note`, and give the seconds until the next message is due."""
+        self.note(signal, arrival, previous)
+        if arrival is None or previous is None:
             due = signal if signal <= _LONGEST_FIRST_MESSAGE else _AFTER_A_BACKLOG
         else:
-            waited = arrival - previous if arrival > previous else 0.0
-            if self._began is None or not 0 <= arrival - self._began < _BATCH:
-                self._began, self._pause, self._signal = arrival, waited, 0.0
-                self._pauses.note(waited)
-            if waited > self._pause:
-                self._pause = waited
-            self._signal += signal
             due = _SLACK * max(min(self._signal, _SLACK * self._pause), self._pauses.repeated)
         return max(due, self._pauses.longest_expected) if heart_rate else due

@@ -78,14 +78,15 @@ class ReorderBuffer(Stateful):
 
     def pass_over(self, arrivals: Sequence[Arrival], counted: bool) -> None:
         """The short path of `admit`, for chunks that are known to be the next ones."""
-        index = self._expected or 0
+        index, fingerprints = self._expected or 0, []
         for samples, time, _, _ in arrivals:
             if counted:
-                self._remember(_fingerprint(samples, index))
+                fingerprints.append(_fingerprint(samples, index))
             elif time is not None:
                 self._last_time = time
-                self._remember(_fingerprint(samples, time))
+                fingerprints.append(_fingerprint(samples, time))
             index += len(samples)
+        self._remember(*fingerprints)
         if self._expected is not None:
             self._expected = index
 
@@ -193,9 +194,9 @@ class ReorderBuffer(Stateful):
     def _was_seen(self, samples: Floats, index: int) -> bool:
         return _fingerprint(samples, index) in self._seen
 
-    def _remember(self, fingerprint: int) -> None:
-        self._seen.append(fingerprint)
-        if len(self._seen) > 2 * _FINGERPRINTS:
+    def _remember(self, *fingerprints: int) -> None:
+        self._seen.extend(fingerprints)
+        while len(self._seen) > 2 * _FINGERPRINTS:
             del self._seen[:_FINGERPRINTS]
 
 

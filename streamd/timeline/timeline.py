@@ -146,7 +146,9 @@ class Timeline(Stateful):
         for samples, time, now, _ in usual.arrivals:
             follow(time, instants / rate, now)
             instants += len(samples)
-        return self._extend(np.concatenate([arrival[0] for arrival in usual.arrivals]))
+        # Several times as quick as np.concatenate, for so many small arrays.
+        joined = np.frombuffer(b"".join([arrival[0].tobytes() for arrival in usual.arrivals]))
+        return self._extend(joined.reshape(instants - self._instants, -1))
 
     def duration(self, chunk: Chunk) -> float:
         """The seconds of signal in a chunk."""

@@ -10,6 +10,7 @@ from streamd.analyzers import quality
 from streamd.features.heart import aligned_beats, hrv_epoch, intervals, signal_quality
 from streamd.features.signal_type import b2sc, descriptors
 from streamd.features.signal_type.shape import shape_features
+from streamd.features.signal_type.spectrum import spectrum_features
 from streamd.features.signal_type.window import standard_form
 from streamd.methods import beats
 from streamd.methods.sorting import column_medians
@@ -34,6 +35,7 @@ def test_a_typing_window(kind, rate, seconds):
     signal, new_rate = standard_form(samples, rate)
     assert_allclose(signal, plain_typing.standard_form(samples, rate)[0], atol=1e-8)
     assert_allclose(shape_features(signal, new_rate), plain_typing.shape_features(signal, new_rate), atol=1e-6)
+    assert_allclose(spectrum_features(samples, rate), plain_typing.spectrum_features(samples, rate), atol=1e-6)
     assert_allclose(descriptors._variogram(signal), plain_typing.variogram(signal), atol=1e-8)
     for step, count in ((1, 4), (3, 7), (15, 1)):
         assert_allclose(b2sc.Scale(step, count, 8).cut(signal), plain_typing.slices(signal, step, count), atol=1e-7)

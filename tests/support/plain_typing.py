@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.fft import dct, idct, irfft, rfft
 
+from streamd.features.signal_type import spectrum as wideband
 from streamd.features.signal_type.b2sc import SLICE_POINTS
 from streamd.features.signal_type.descriptors import _VARIOGRAM_LAGS
 from streamd.features.signal_type.shape import (
@@ -179,5 +180,33 @@ def _periodicity(rows, rate):
             repeats[:, last:].max(axis=1),
             lowest[:, -1],
             np.log(repeats.argmax(axis=1) / rate + 0.1),
+        )
+    )
+
+
+def spectrum_features(samples, rate):
+    plan = wideband._plan(len(samples), rate)
+    if plan is None:
+        return np.full(len(wideband.SPECTRUM_NAMES), np.nan)
+    bands, followed = (wideband._averages(spans, len(plan.gains)) for spans in (plan.bands, plan.followed))
+    steps = np.diff(samples)
+    steps /= np.abs(steps).max() or 1.0
+    places = len(plan.taper) // 2 * np.arange(wideband._SEGMENTS)[:, None] + np.arange(len(plan.taper))
+    spectra = rfft((steps - steps.mean())[places] * plan.taper)[:, 1 : len(plan.gains) + 1]
+    power = (spectra.real**2 + spectra.imag**2) * plan.gains
+    power += wideband._FLOOR * power[:, : plan.body].sum() / wideband._SEGMENTS + 1e-30
+    levels = bands @ np.log(power.sum(axis=0))
+    fitted = levels[: len(plan.weights)]
+    height, slope = plan.line @ fitted
+    above = levels - height - slope * plan.centres
+    misfits = np.stack((above[: len(fitted)], plan.cubic @ fitted)) ** 2 @ plan.weights
+    upper = levels[len(wideband._FITTED_HZ) :]
+    return np.concatenate(
+        (
+            [slope, *np.log(misfits + 1e-4), above[3 : len(fitted)].max()],
+            np.arcsinh(above),
+            np.arcsinh(upper - levels[len(wideband._FITTED_HZ) - 2]),
+            np.arcsinh(upper[2:] - upper[[0, 2, 3, 4]]),
+            np.log((followed @ np.log(power).T).std(axis=1) + 0.02),
         )
     )

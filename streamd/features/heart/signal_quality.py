@@ -42,19 +42,21 @@ def describe(signal: Floats, out: Floats) -> Floats:
 @kernel
 def _band_shares(blocks: Floats) -> Floats:
     """The logarithm of each band's mean share of a block's power."""
-    bands, shares, power = np.empty(len(_BAND_EDGES) - 1), np.zeros(len(_BAND_EDGES) - 1), np.empty((2, _BINS))
-    for block in range(len(blocks)):
-        for odd in range(2):
+    bands, shares = np.empty(len(_BAND_EDGES) - 1), np.zeros(len(_BAND_EDGES) - 1)
+    power = np.empty((2, len(blocks), _BINS))
+    for odd in range(2):  # One half of the table at a time fits the processor's first cache.
+        for block in range(len(blocks)):
             sums = spread(0.0, _BINS)
             for k in range(_HALF):
                 folded = blocks[block, _HALF + k] + (1 - 2 * odd) * blocks[block, _HALF - 1 - k]
                 sums = sums + spread(folded, _BINS) * load(_FOURIER, (odd * _HALF + k) * _BINS, _BINS)
-            store(power, odd * _BINS, sums * sums)
+            store(power, (odd * len(blocks) + block) * _BINS, sums * sums)
+    for block in range(len(blocks)):
         total = 0.0
         for band in range(len(bands)):
             bands[band] = TINY
             for k in range(_BAND_EDGES[band], _BAND_EDGES[band + 1]):
-                bands[band] += power[0, k] + power[1, k]
+                bands[band] += power[0, block, k] + power[1, block, k]
             total += bands[band]
         for band in range(len(bands)):
             shares[band] += bands[band] / total / len(blocks)
