@@ -13,8 +13,12 @@ ROUND_SECONDS = 120.0
 """By then the log of a 250 Hz ECG is about as long as its snapshot: more often writes more, less often replays more."""
 REPLAY_BYTES = 32 << 20
 """Samples that outweigh both this and three times the snapshot call for a round sooner."""
+SUBJECT_BYTES = 80 << 10
+"""A snapshot counts as at least this for each subject, so that a fleet that has just started is not saved at once."""
 RETRY_SECONDS = 5.0
 SLICE_SECONDS, PAUSE_SECONDS = 0.005, 0.04
+BUSY_PAUSE_SECONDS = 0.25
+"""Between slices while analysis is behind."""
 
 
 class CheckpointScheduler:
@@ -35,10 +39,12 @@ class CheckpointScheduler:
     def note_step(self, calls: Sequence[Call]) -> None:
         self._sample_bytes += _weight(calls)
 
-    def advance(self, shard: Shard, step: int) -> None:
+    def advance(self, shard: Shard, step: int, busy: bool = False) -> None:
         """Do a few milliseconds of a round, if one is due or under way."""
         now = time.monotonic()
-        if now < self._next_slice or not (self._unvisited or self._due(shard, now)):
+        if now < self._next_slice + busy * (BUSY_PAUSE_SECONDS - PAUSE_SECONDS) or not (
+            self._unvisited or self._due(shard, now)
+        ):
             return
         if not (self._checkpoints and self._checkpoints.busy):
             if not self._unvisited:
@@ -62,6 +68,8 @@ class CheckpointScheduler:
             return False
         if self._checkpoints and self._checkpoints.problem and now - self._began > RETRY_SECONDS:
             return True
+        if self._sample_bytes > max(REPLAY_BYTES, 3 * self._snapshot_bytes):
+            self._snapshot_bytes = max(self._snapshot_bytes, SUBJECT_BYTES * len(shard.subjects()))
         return now - self._began > ROUND_SECONDS or self._sample_bytes > max(REPLAY_BYTES, 3 * self._snapshot_bytes)
 
     def _begin(self, shard: Shard, *, clean: bool) -> None:

@@ -15,7 +15,7 @@ from streamd.checkpoint.scheduler import CheckpointScheduler
 from streamd.checkpoint.state_folder import StateFolder
 from streamd.checkpoint.writer import CheckpointWriter
 from streamd.config.config import Config
-from streamd.daemon.inbox import Inbox
+from streamd.daemon.inbox import BATCH_BYTES, Inbox
 from streamd.daemon.metrics import Metrics
 from streamd.errors import StreamdError
 from streamd.events import Event
@@ -165,7 +165,7 @@ class Engine:
     def work(self) -> bool:
         """Analyse one batch, or hand it to the workers that are free. Says whether there may be more to do at once."""
         self._journal(self.shard.collect())
-        self._scheduler.advance(self.shard, self._step)
+        self._scheduler.advance(self.shard, self._step, busy=self.inbox.bytes > BATCH_BYTES)
         if batch := self.inbox.take(self.shard.is_busy if self.shard.workers else None):
             self._batch_began = time.monotonic()
             self.step(batch)

@@ -14,7 +14,7 @@ from streamd.signals import Chunk
 CHUNK_OVERHEAD = 512
 TURN_BYTES = 64 << 10
 """What one stream may have analysed before the next has its turn."""
-BATCH_BYTES = 384 << 10
+BATCH_BYTES = 512 << 10
 """What is analysed before the resulting events go out."""
 PIECE_VALUES = 1 << 16
 """A longer chunk is cut up, so that a backlog in a single message takes turns too."""
@@ -22,7 +22,7 @@ NEW_SECONDS = 15.0
 """For this long a stream counts as new. Finding its type and building its analysers cost several times a usual hop."""
 
 # New streams and backlogs get this much of each batch, however many others wait, but no more turns than these.
-_PATIENT_BYTES, _PATIENT_TURNS = BATCH_BYTES // 4, 32
+_PATIENT_BYTES, _PATIENT_TURNS = BATCH_BYTES // 4, 48
 
 
 class _Queue:

@@ -62,8 +62,9 @@ class Metrics:
             self.dropped.labels(reason).inc(count)
         for analyzer, seconds in outcome.seconds.items():
             self._seconds.labels(analyzer).inc(seconds)
+        for kind, count in Tally([event.kind for event, _ in outcome.events]).items():
+            self._events.labels(kind).inc(count)
         for event, _ in outcome.events:
-            self._events.labels(event.kind).inc()
             self.subjects.note_event(event)
 
     def note_streams(self, statuses: Mapping[StreamKey, str]) -> None:

@@ -7,6 +7,7 @@ release that lacks a version refuses the model. The tests keep a frozen model fo
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from importlib import import_module
 
 from streamd.errors import ModelError
@@ -36,6 +37,7 @@ _EXTRACTORS = {
 }
 
 
+@cache
 def extractor_class(name: str) -> type[Extractor]:
     if name not in _EXTRACTORS:
         raise ModelError(f"The model uses the unknown extractor {name[:50]!r}. Upgrade streamd, or train it again.")

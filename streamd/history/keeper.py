@@ -14,7 +14,7 @@ from streamd.history.settings import HistorySettings
 from streamd.history.store import HistoryStore
 from streamd.history.trends import DAY, HOUR
 from streamd.journal.database import is_damage, set_aside
-from streamd.journal.journal import Journal
+from streamd.journal.journal import RECENT, Journal
 from streamd.limits import MIB
 
 log = logging.getLogger(__name__)
@@ -31,6 +31,7 @@ MEMORY_BYTES = 32 * MIB
 _PAGE = 1000
 _PAGES_BEFORE_ANSWERING = 50
 _GLANCE_SECONDS = 0.5
+_BURST = 500  # Events between two glances.
 
 
 class HistoryKeeper:
@@ -81,7 +82,12 @@ class HistoryKeeper:
 
     def _run(self) -> None:
         due = time.monotonic() + WRITE_SECONDS
+        head = self._journal.head
         while not self._stopping.wait(_GLANCE_SECONDS):
+            before, head = head, self._journal.head
+            # A burst of events goes to those who wait for it first, for as long as the journal has it in memory.
+            if head - before >= _BURST and head - self._position < RECENT - 2 * _PAGE:
+                continue
             if time.monotonic() >= due:
                 due = time.monotonic() + WRITE_SECONDS
                 self._try(self._catch_up)

@@ -176,9 +176,13 @@ class Pipeline(Stateful):
             yield from self._take_waiting()
         # Analysers that replay held samples lag behind. They catch up hop by hop, since one may read another.
         while (due := self._earliest_hop()) <= offset:
+            turn = None
             for key in list(self._analyzers.runners):
-                runner = self._analyzers.runners[key]
-                if runner.schedule.due == due and (findings := (yield from self._run(key))):
+                if (runner := self._analyzers.runners[key]).schedule.due != due:
+                    continue
+                if runner.turn is not turn:
+                    yield (turn := runner.turn)
+                if findings := (yield from self._run(key)):
                     # The time before a change of type has had its decisions: that replay only fills the windows.
                     muted = due < offset and runner.column in retyped and runner.analyzer.expires
                     yield from [found for found in findings if found.kind == "notice"] if muted else findings
@@ -199,7 +203,6 @@ class Pipeline(Stateful):
 
     def _run(self, key: str) -> Generator[Pause, None, list[Finding]]:
         runner, findings, timer = self._analyzers.runners[key], [], self._collector.timer
-        yield runner.turn
         analyzer, offset, column = runner.analyzer, runner.schedule.due, runner.column
         kind, context, began = analyzer.kind, self._analyzers.contexts[column], timer()
         context.move_to(offset)

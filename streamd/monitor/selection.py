@@ -1,12 +1,12 @@
 """Chooses which analysers run on which channels."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from importlib import import_module
 from inspect import isabstract
-from typing import Any
+from typing import Any, NamedTuple
 
 from streamd.analyzers.base import Analyzer
 from streamd.errors import ArgumentError, ModelError, describe
@@ -43,14 +43,13 @@ class AnalyzerSpec:
     signal_type: str | None = None
     """The channel's type, where that is why it was chosen."""
 
-    @property
+    @cached_property
     def key(self) -> str:
         """Names its state in a snapshot."""
         return f"{self.kind} {self.column} {self.model.id if self.model else ''}"
 
 
-@dataclass(frozen=True)
-class ChannelView:
+class ChannelView(NamedTuple):
     """What the choice of analysers depends on, of one channel."""
 
     name: str
@@ -83,14 +82,19 @@ class AnalyzerSelector:
             _analyzer_class(kind.name)
         for model in self.models:
             _ = model.lacks
+        # A fleet's streams are alike, and all choose at about the same time.
+        self._remembered_specs = lru_cache(maxsize=32)(lambda rate, channels: tuple(self._specs(rate, channels)))
 
     def declared_types(self, stream: Stream, width: int) -> tuple[str | None, ...]:
         """With `blind`, only the types that cannot be identified are taken from the stream's description."""
         declared = stream.channel_types(width)
         return tuple(None if self.settings.blind and given in SAMPLED_TYPES else given for given in declared)
 
-    def specs(self, rate: float | None, channels: Sequence[ChannelView]) -> Iterator[AnalyzerSpec]:
+    def specs(self, rate: float | None, channels: Sequence[ChannelView]) -> Iterable[AnalyzerSpec]:
         """In the order in which they run when they fall due together."""
+        return self._remembered_specs(rate, tuple(channels))
+
+    def _specs(self, rate: float | None, channels: Sequence[ChannelView]) -> Iterator[AnalyzerSpec]:
         without_sleep: set[int] = set()
         for kind in self._kinds:
             if kind.task is None:

@@ -73,6 +73,10 @@ def score_of_start(event: Event, zero: float = 0.0) -> Score:
 
 def overlay(scores: list[Score], new: Score) -> None:
     """Add a score to a list that is in order and free of overlaps. Adding it again changes nothing."""
+    if scores and scores[-1].end == new.start < new.end and scores[-1].start < new.start - CLOCK_SLACK:
+        # The usual case: it follows on from the last.
+        scores.append(Score(scores.pop().start, *new[1:]) if scores[-1][2:] == new[2:] else new)
+        return
     first = bisect_left(scores, new.start - CLOCK_SLACK, key=lambda score: score.end)
     last = bisect_right(scores, new.end + CLOCK_SLACK, key=lambda score: score.start)
     near = scores[first:last]

@@ -95,7 +95,8 @@ class Publisher:
             for count, (publication, answer) in enumerate(zip(batch, answers, strict=True)):
                 if not answer.done():  # Answers come in order, so one wait does for all that are in flight.
                     await connection.wait(answers[min(count + connection.limits.in_flight, len(batch)) - 1])
-                if (taken := await self._outcome(connection, publication.topic, answer)) is None:
+                is_taken = not self.problem and connection.has_taken(answer)
+                if (taken := is_taken or await self._outcome(connection, publication.topic, answer)) is None:
                     return count
                 self._settled[publication] = taken
             self._one_at_a_time = was_careful

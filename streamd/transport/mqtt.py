@@ -163,6 +163,10 @@ class Connection:
         if refusal := answer.result():
             raise PublishRefusedError(self.address, topic, refusal)
 
+    def has_taken(self, answer: Acknowledgement) -> bool:
+        """Whether `confirm` would return at once."""
+        return answer.done() and not answer.result() and not self.lost.done()
+
     async def wait(self, answer: Acknowledgement) -> None:
         """Return once the broker has answered a message, or the connection is lost."""
         endings: list[asyncio.Future[Any]] = [answer, self.lost]

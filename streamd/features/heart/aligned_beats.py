@@ -72,21 +72,26 @@ def align_beats(signal: Floats, places: Floats) -> AlignedBeats:
 @vector_kernel
 def _commonest(units: Floats, intervals: Floats) -> Floats:
     """The sum of the largest family of complexes. Ectopic beats come early, so each counts by the wait for it."""
-    family, largest, total = np.empty(len(units)), -1.0, np.zeros(QRS_STOP - QRS_START)
-    for candidate in range(0, len(units), len(units) // _MOST_CANDIDATES + 1):
+    count, width = units.shape
+    # With a row for each place in the complex, all beats are compared side by side.
+    places, waits, family, best = np.empty((width, count)), np.empty(count), np.empty(count), np.zeros(count)
+    for beat in range(count):
+        waits[beat] = min(intervals[max(beat - 1, 0)], 1.5)
+        for k in range(width):
+            places[k, beat] = units[beat, k]
+    largest, total = -1.0, np.empty(width)
+    for candidate in range(0, count, count // _MOST_CANDIDATES + 1):
         size = 0.0
-        for beat in range(len(units)):
+        for beat in range(count):
             likeness = 0.0
             for k in range(QRS_STOP - QRS_START):
-                likeness += units[candidate, k] * units[beat, k]
-            family[beat] = max(likeness - 0.8, 0.0) * min(intervals[max(beat - 1, 0)], 1.5)
+                likeness += units[candidate, k] * places[k, beat]
+            family[beat] = max(likeness - 0.8, 0.0) * waits[beat]
             size += family[beat]
         if size > largest:
-            largest = size
-            for k in range(len(total)):
-                total[k] = 0.0
-                for beat in range(len(units)):
-                    total[k] += family[beat] * units[beat, k]
+            largest, best, family = size, family, best
+    for k in range(width):
+        total[k] = dot(best, places[k])
     return total
 
 
