@@ -92,11 +92,11 @@ class BeatDetector(Stateful):
         return fresh[:0]
 
     def _beats(self, envelope: Floats, fresh_band: Floats, start: int, stop: int, pace: Floats) -> Floats:
-        places = np.empty(len(envelope) // _REFRACTORY + 1)
+        times = np.empty(len(envelope) // _REFRACTORY + 1)
         origin = self._seen - len(envelope)
         earliest = round((self._delay + _RINGING) * RATE) - origin
-        count = _pick(envelope, self._band_history(fresh_band), max(start, earliest, 1), stop, origin, pace, places)
-        return places[:count] / RATE - self._delay
+        band = self._band_history(fresh_band)
+        return times[: _pick(envelope, band, max(start, earliest, 1), stop, origin, self._delay, pace, times)]
 
 
 class QrsDetector(BeatDetector):
@@ -109,6 +109,8 @@ class QrsDetector(BeatDetector):
         self._recent_band: Floats = np.empty(0)
 
     def _band_history(self, fresh: Floats) -> Floats:
+        if not len(fresh):
+            return self._recent_band
         band = np.concatenate((self._recent_band, fresh))
         self._recent_band = band[-2 * _AHEAD :].copy()
         return band
@@ -143,7 +145,9 @@ def _envelop(signal: Floats, band: Floats, earlier_power: Floats, envelope: Floa
 
 
 @kernel
-def _pick(envelope: Floats, band: Floats, start: int, stop: int, origin: int, pace: Floats, places: Floats) -> int:
+def _pick(
+    envelope: Floats, band: Floats, start: int, stop: int, origin: int, delay: float, pace: Floats, times: Floats
+) -> int:
     count = 0
     for i in range(start, stop):
         if not envelope[i - 1] < envelope[i] >= envelope[i + 1]:  # Nearly all end here, without a call.
@@ -152,7 +156,7 @@ def _pick(envelope: Floats, band: Floats, start: int, stop: int, origin: int, pa
         if not is_peak(envelope, i) or _is_t_wave(band, i - len(envelope), since):
             continue
         if envelope[i] > _threshold(envelope, band, i, since, pace):
-            places[count] = accept_beat(envelope, i, origin, pace)
+            times[count] = accept_beat(envelope, i, origin, pace) / RATE - delay
             count += 1
     return count
 

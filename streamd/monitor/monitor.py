@@ -65,9 +65,7 @@ class Monitor:
         queued = {(subject, device) for subject, device in waiting}
         self._last_tick = now = unix_seconds(now)
         events = []
-        for name, subject in list(self._subjects.items()):
-            if now < subject.quiet_until:
-                continue
+        for name, subject in [pair for pair in self._subjects.items() if pair[1].quiet_until <= now]:
             events += subject.tick(now, self._settings.forget_after, queued)
             if not subject.processors:
                 del self._subjects[name]

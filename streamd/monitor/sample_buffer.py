@@ -53,8 +53,8 @@ class SampleBuffer(Stateful):
 
     def absent(self, start: float, end: float, column: int) -> int:
         """How many of a channel's samples were missing."""
-        rows = self._rows(start, end)
-        return int(np.count_nonzero(self._absent[rows, column])) if len(self._absent) else 0
+        self._gather()
+        return int(np.count_nonzero(self._absent[self._rows(start, end), column])) if len(self._absent) else 0
 
     def forget_before(self, offset: float) -> None:
         if offset <= self.start:

@@ -79,7 +79,7 @@ class StreamProcessor(Stateful):
     @property
     def quiet_until(self) -> float:
         """Before this time a tick finds nothing to do, unless something unusual comes first."""
-        seen = self._usual.arrivals[-1][3] if self._usual and self._usual.arrivals else self.last_seen
+        seen = self._usual.arrivals[-1][-1] if self._usual and self._usual.arrivals else self.last_seen
         if self.status != "online" or seen is None or self.timeline.is_waiting:
             return -math.inf
         return seen + self._selector.settings.stalled_after
@@ -194,11 +194,11 @@ class StreamProcessor(Stateful):
 
     def _take(self, usual: UsualChunks) -> Samples:
         rate = self.stream.rate or math.nan
-        *earlier, (latest, _, _, latest_seen) = usual.arrivals
-        for samples, _, _, seen in earlier:
-            self._pace.note(len(samples) / rate, seen, self.last_seen)
+        *earlier, (_, latest, _, _, latest_seen) = usual.arrivals
+        for _, count, _, _, seen in earlier:
+            self._pace.note(count / rate, seen, self.last_seen)
             self.last_seen = seen
-        self._note_arrival(len(latest) / rate, latest_seen)
+        self._note_arrival(latest / rate, latest_seen)
         taken = self.timeline.append(usual)
         usual.arrivals.clear()
         return taken

@@ -22,6 +22,8 @@ from streamd.stats import StatsCollector
 class Subject:
     """One person: the processors of their streams, and the events that are about them all."""
 
+    __slots__ = ("_emitter", "_episode_kinds", "_episodes", "processors", "quiet_until")
+
     def __init__(self, name: str, key: str, selector: AnalyzerSelector) -> None:
         self.processors: dict[str, StreamProcessor] = {}
         """By device, oldest first."""

@@ -14,8 +14,8 @@ from streamd.signals import Chunk, Stream
 StreamKey = tuple[str, str]
 """Subject and device. A stream's name would be ambiguous, since either may hold a slash."""
 
-_ENCODED_TOGETHER = 1 << 17
-"""Values, at most, unless one chunk has more."""
+_ENCODED_TOGETHER = 1 << 13
+"""Values, about. So many stay in the processor's cache."""
 
 
 class Push(msgspec.Struct, gc=False):  # Several times as quick to build as a dataclass.
@@ -161,8 +161,11 @@ def _plain_stream(stream: Stream) -> tuple[Any, ...]:
 
 
 def _in_portions(pushes: list[Push]) -> Iterator[list[Push]]:
-    count = max(1, _ENCODED_TOGETHER // max([1, *[push.chunk.samples.size for push in pushes]]))
-    return (pushes[start : start + count] for start in range(0, len(pushes), count))
+    start = values = 0
+    for end, push in enumerate(pushes, start=1):
+        if (values := values + push.chunk.samples.size) >= _ENCODED_TOGETHER or end == len(pushes):
+            yield pushes[start:end]
+            start, values = end, 0
 
 
 def _encode_pushes(pushes: list[Push]) -> list[bytes]:

@@ -22,6 +22,7 @@ _PATIENCE = 2.0
 _MAX_HELD = 1000
 # More than a broker has in flight, and so can deliver again.
 _FINGERPRINTS = 256
+_FINGERPRINTED = 16  # Instants.
 
 
 class OrderedChunk(NamedTuple):
@@ -79,13 +80,12 @@ class ReorderBuffer(Stateful):
     def pass_over(self, arrivals: Sequence[Arrival], counted: bool) -> None:
         """The short path of `admit`, for chunks that are known to be the next ones."""
         index, fingerprints = self._expected or 0, []
-        for samples, time, _, _ in arrivals:
-            if counted:
-                fingerprints.append(_fingerprint(samples, index))
-            elif time is not None:
-                self._last_time = time
-                fingerprints.append(_fingerprint(samples, time))
-            index += len(samples)
+        for values, count, time, _, _ in arrivals:
+            if (place := index if counted else time) is not None:
+                fingerprints.append(_checksum(values[: len(values) // count * _FINGERPRINTED], place))
+            index += count
+        if not counted and time is not None:
+            self._last_time = time
         self._remember(*fingerprints)
         if self._expected is not None:
             self._expected = index
@@ -202,4 +202,8 @@ class ReorderBuffer(Stateful):
 
 def _fingerprint(samples: Floats, place: float) -> int:
     """Of the first samples only, so that a chunk sent again with more appended is still known."""
-    return zlib.crc32(samples[:16].tobytes(), hash(place) & 0xFFFFFFFF)
+    return _checksum(samples[:_FINGERPRINTED].tobytes(), place)
+
+
+def _checksum(values: bytes, place: float) -> int:
+    return zlib.crc32(values, hash(place) & 0xFFFFFFFF)

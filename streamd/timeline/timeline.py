@@ -143,12 +143,11 @@ class Timeline(Stateful):
         """The short path of `admit`: take all the chunks that `usual` has kept."""
         self._reorder.pass_over(usual.arrivals, usual.counted)
         instants, rate, follow = self._instants, self._rate or math.nan, self._clock.follow
-        for samples, time, now, _ in usual.arrivals:
+        for _, count, time, now, _ in usual.arrivals:
             follow(time, instants / rate, now)
-            instants += len(samples)
-        # Several times as quick as np.concatenate, for so many small arrays.
-        joined = np.frombuffer(b"".join([arrival[0].tobytes() for arrival in usual.arrivals]))
-        return self._extend(joined.reshape(instants - self._instants, -1))
+            instants += count
+        values = np.frombuffer(b"".join([arrival[0] for arrival in usual.arrivals]))
+        return self._extend(values.reshape(instants - self._instants, -1))
 
     def duration(self, chunk: Chunk) -> float:
         """The seconds of signal in a chunk."""

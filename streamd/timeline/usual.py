@@ -2,11 +2,10 @@
 
 import math
 
-from streamd.methods.kernels import Floats
 from streamd.signals import Chunk
 
-Arrival = tuple[Floats, float | None, float | None, float | None]
-"""A chunk's samples and time, when it arrived if that is known, and the best guess of that."""
+Arrival = tuple[bytes, int, float | None, float | None, float | None]
+"""A chunk's values, their instants and its time, when it arrived if that is known, and the best guess of that."""
 
 
 class UsualChunks:
@@ -49,7 +48,7 @@ class UsualChunks:
             self._time = time
         else:
             return False
-        self.arrivals.append((samples, time, now, seen))
+        self.arrivals.append((samples.tobytes(), count, time, now, seen))
         self.instants += count
         if self._index is not None:
             self._index += count

@@ -5,7 +5,7 @@ import selectors
 from collections.abc import Callable
 
 # In seconds, chosen by eye under the load benchmark.
-LONGEST_PAUSE = 0.075
+LONGEST_PAUSE = 0.065
 _GROWTH = 0.001
 _BUSY_SILENCE = 0.005
 

@@ -19,7 +19,8 @@ from streamd.sources.payloads.native import LATEST
 from streamd.sources.settings import DTYPES, Route
 
 _LONGEST_MESSAGE = 1 << 16
-_INTEGERS = {name: np.dtype(name) for name in DTYPES if name[1] != "f" and name[2] != "3"}
+_PLAIN_INTEGERS = [name for name in DTYPES if name[1] != "f" and name[2] != "3"]
+_DOUBLE = np.dtype(np.float64)
 
 
 class _Message(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -72,7 +73,7 @@ class _Reader:
         """`dtype` is the route's."""
         self._description, self._decode, self._width, self._limits = description, _DECODERS[is_json], width, limits
         self._dtype = description[1] or dtype
-        self._integers = _INTEGERS.get(self._dtype or "")
+        self._row = np.dtype((self._dtype, (width,))) if self._dtype in _PLAIN_INTEGERS else None
         self._longest = min(_LONGEST_MESSAGE, limits.message_bytes)
 
     def chunk(self, stream: Stream, payload: bytes) -> Chunk | None:
@@ -83,9 +84,8 @@ class _Reader:
             if not isinstance(samples := sent.samples, bytes):
                 values = np.array(samples, np.float64)
                 table = values[:, None] if values.ndim == 1 else values
-            elif (integers := self._integers) is not None:
-                rows, rest = divmod(len(samples), self._width * integers.itemsize)
-                table = np.ndarray((0 if rest else rows, self._width), integers, samples).astype(np.float64)
+            elif self._row is not None:
+                table = np.frombuffer(samples, self._row).astype(_DOUBLE)
             else:
                 table = binary.unpack(memoryview(samples), self._dtype, self._limits).reshape(-1, self._width)
         except (ValueError, RecursionError, PayloadError):
