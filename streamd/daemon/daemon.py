@@ -25,6 +25,7 @@ from streamd.daemon.web_backend import WebBackend
 from streamd.events import Event
 from streamd.history.keeper import HistoryKeeper
 from streamd.journal.reader import JournalReader
+from streamd.shards.first_compilation import compiling_in_a_child
 from streamd.sources.base import Source
 from streamd.web.access import Access
 from streamd.web.server import Server
@@ -151,16 +152,21 @@ class Daemon:
         except BaseException:
             await self._inputs.stop()
             raise
-        self._compiling = asyncio.wrap_future(thread.submit(self.engine.warm_up))
+        self._compiling = asyncio.wrap_future(thread.submit(self._warm_up))
         self._analysing = asyncio.wrap_future(thread.submit(self.engine.run))
         self._stack.push_async_callback(stop)
 
     def _recover(self) -> None:
-        self.engine.recover()
+        with compiling_in_a_child(self.config.analysis):
+            self.engine.recover()
         streams = self.engine.shard.streams()
         ongoing = {(s["subject"], one["value"], one["start"]) for s in streams for one in s.get("episodes", ())}
         self.metrics.subjects.episodes |= ongoing
         self.history.start(ongoing)
+
+    def _warm_up(self) -> None:
+        with compiling_in_a_child(self.config.analysis):
+            self.engine.warm_up()
 
     async def _apply(self, config: Config, sources: dict[str, Source]) -> None:
         self.config, self.history.settings = config, config.history

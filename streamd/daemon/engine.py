@@ -20,7 +20,7 @@ from streamd.daemon.metrics import Metrics
 from streamd.errors import StreamdError
 from streamd.events import Event
 from streamd.journal.journal import Journal
-from streamd.shards.calls import Call, Flush, Forget, Lose, Restore, Resume, StreamKey, Tick
+from streamd.shards.calls import Call, Flush, Forget, Lose, Restore, Resume, StreamKey, Tick, keep_encoded
 from streamd.shards.shard import Outcome, Shard
 
 log = logging.getLogger(__name__)
@@ -187,6 +187,8 @@ class Engine:
     def step(self, calls: Sequence[Call]) -> None:
         self._step += 1
         if self.checkpoints:
+            if self.shard.workers:
+                keep_encoded(calls)
             self.checkpoints.note_step(self._step, calls)
         for lost in [call for call in calls if type(call) is Lose]:
             log.warning("%s: overload; %d samples were shed unanalysed.", lost.stream.name, lost.instants)

@@ -25,6 +25,8 @@ class Push(msgspec.Struct, gc=False):  # Several times as quick to build as a da
     """Numbers the chunks of all streams in order of arrival."""
     now: float
     chunk: Chunk
+    encoded: bytes | None = None
+    """Its stored form, where `keep_encoded` has been called."""
 
     @property
     def stream(self) -> Stream:
@@ -105,15 +107,24 @@ def encode(call: Call) -> bytes:
 
 def encode_all(calls: Sequence[Call]) -> list[bytes]:
     """As `encode`, and several times quicker for each."""
-    pushes = [call for call in calls if type(call) is Push]
+    pushes = [call for call in calls if type(call) is Push and call.encoded is None]
     encoded = [one for some in _in_portions(pushes) for one in _encode_pushes(some)]
     if len(pushes) == len(calls):
         return encoded
-    each = iter(encoded)
+    by_identity = dict(zip(map(id, pushes), encoded, strict=True))
     return [
-        next(each) if isinstance(call, Push) else msgpack.packb(_plain(call), unicode_errors="surrogatepass")
+        call.encoded or by_identity[id(call)]
+        if isinstance(call, Push)
+        else msgpack.packb(_plain(call), unicode_errors="surrogatepass")
         for call in calls
     ]
+
+
+def keep_encoded(calls: Sequence[Call]) -> None:
+    """Encode the chunks once, for the log and for a worker. Not for those that wait, whose memory is counted."""
+    pushes = [call for call in calls if type(call) is Push]
+    for push, encoded in zip(pushes, encode_all(pushes), strict=True):
+        push.encoded = encoded
 
 
 def decode(data: bytes) -> Call:

@@ -117,11 +117,10 @@ class DaemonProcess(OverHttp):
         return json_lines(self.output.rpartition("\n")[0])
 
     def workers(self):
-        """The process id that each worker has now."""
+        """The process id that each worker has now, in the order of their numbers."""
         this_run = self.log.rpartition("Serving ")[2]
-        return list(
-            {number: int(pid) for number, pid in re.findall(r"Worker (\d+) is process (\d+)", this_run)}.values()
-        )
+        pids = {int(number): int(pid) for number, pid in re.findall(r"Worker (\d+) is process (\d+)", this_run)}
+        return [pids[number] for number in sorted(pids)]
 
     def _is_ready(self):
         assert self.process.poll() is None, self.log

@@ -29,14 +29,16 @@ def table(arguments):
 
 
 @contextmanager
-def daemon_and_ward(streams, spread, workers=None):
-    """Gives the daemon, its own process followed by its workers', and the gateways."""
+def daemon_and_ward(streams, spread, workers=None, cluster=None):
+    """Gives the daemon, its own process followed by its workers', and the gateways. `cluster` is Ray's address."""
     with tempfile.TemporaryDirectory() as name, Mosquitto(folder := Path(name)) as broker:
         options = ["--mqtt", broker.url, "--state-dir", folder / "state", *(["--workers", workers] if workers else [])]
+        if cluster:
+            (folder / "ray.toml").write_text(f'[cluster]\naddress = "{cluster}"')
+            options += ["--config", folder / "ray.toml"]
         daemon = DaemonProcess(folder, *options, stdout=subprocess.DEVNULL)
         with daemon, closing(Ward(broker.port, streams, spread)) as ward:
-            parent = psutil.Process(daemon.process.pid)
-            yield daemon, [parent, *parent.children(recursive=True)], ward
+            yield daemon, [psutil.Process(pid) for pid in (daemon.process.pid, *daemon.workers())], ward
 
 
 def drain(daemon, ward):
