@@ -107,7 +107,7 @@ class Clock(Stateful):
             return math.inf, -math.inf
         margin = _LEEWAY_SHARE * (self._jitter.least_tolerance if stamped and not counted else _JITTER)
         steady = self._baseline[0] - self._baseline[1]
-        drift = math.inf if self._doubted else _LEEWAY_SHARE * (_JITTER + _WRONG_RATE * elapsed)
+        drift = math.inf if self._doubted else _JITTER + _WRONG_RATE * (elapsed - _JITTER)
         return max(moment - offset - margin, steady - drift), min(moment - offset + margin, steady + drift)
 
     def jump(self, time: float, offset: float, arrival: float | None) -> float | None:

@@ -93,3 +93,35 @@ def test_a_stream_too_many_is_refused_until_a_place_is_free():
     inbox.follow_only([("bed1", "a")])
     inbox.put(chunk("c", 1), 0.0)
     assert inbox.waiting() == (("bed1", "c"),)
+
+
+@given(
+    st.lists(st.lists(st.tuples(st.sampled_from("abcn"), st.integers(1, 900)), max_size=8) | st.text("abc", max_size=1))
+)
+def test_streams_that_keep_up_lose_neither_their_order_nor_their_limits(actions):
+    """A list is a batch that comes, and a text takes work, unless its subject's worker is busy."""
+    logged, work, sent = [], [], dict.fromkeys("abcn", 0)
+    inbox = Inbox(Limits(backlog_bytes=30_000, stream_backlog_bytes=20_000), logged.extend)
+    inbox.follow_only((subject, "chest") for subject in "abc")
+    for action in actions:
+        if isinstance(action, str):
+            work += (taken := inbox.take(action.__eq__ if action else None))
+            assert action not in {item.stream.subject for item in taken}
+            continue
+        batch = []
+        for subject, instants in action:
+            batch.append(Chunk(Stream(subject, "chest", 250), np.zeros(instants), sent[subject]))
+            sent[subject] += instants
+        assert not inbox.put_all(batch, 0.0) and inbox.bytes <= 30_000
+        assert [push.chunk for push in logged[len(logged) - len(batch) :]] == batch
+    reached = dict.fromkeys(sent, 0)
+    for item in work + drain(inbox):
+        assert isinstance(item, Lose) or item.chunk.index == reached[item.stream.subject]
+        reached[item.stream.subject] += item.instants if isinstance(item, Lose) else len(item.chunk.samples)
+    assert (reached, inbox.bytes, inbox.values) == (sent, 0, 0)
+
+
+def test_a_stream_too_many_costs_the_rest_of_its_batch_nothing():
+    inbox, batch = Inbox(Limits(streams=2)), [chunk(device, 1) for device in "abca"]
+    ((refused, error),) = inbox.put_all(batch, 0.0)
+    assert (refused, error.reason, len(drain(inbox))) == (batch[2], "limit_streams", 3)

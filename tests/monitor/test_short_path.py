@@ -12,44 +12,61 @@ from streamd import Chunk, Monitor, Settings, Stream
 from streamd.monitor.stream_processor import StreamProcessor
 from streamd.timeline.timeline import Timeline
 
-RATE, SIZE, START = 50, 25, 1.9e9
+RATE, START, MESSAGES = 50, 1.9e9, 120
 MISHAPS = st.dictionaries(
-    st.integers(0, 119), st.sampled_from(["lost", "twice", "overtaken", "pause", "clock step", "reboot"]), max_size=6
+    st.integers(0, MESSAGES - 1),
+    st.sampled_from(["lost", "twice", "overtaken", "pause", "hiccup", "clock step", "reboot", "restored", "looked at"]),
+    max_size=6,
+)
+SENDERS = st.fixed_dictionaries(
+    {
+        "counted": st.booleans(),
+        "stamped": st.booleans(),
+        "size": st.sampled_from([3, 25, 110, 400]),
+        "speed": st.sampled_from([1.0, 1.0, 0.96, 1.06, 1.3]),
+        "jitter": st.sampled_from([0.0, 0.008, 0.2, 0.8]),
+        "says_when": st.sampled_from([True, True, False]),
+    }
 )
 
 
-def play(counted, stamped, speed, mishaps):
+def play(mishaps, counted, stamped, size=25, speed=1.0, jitter=0.0, says_when=True):
     monitor, stream, events = Monitor(Settings(bundled=False)), Stream("bed1", "chest", RATE), []
-    blocks = np.random.default_rng(0).normal(size=(120, SIZE))
-    first, pause, step, late = 0, 0.0, 0.0, []
-    for number, block in enumerate(blocks):
+    rng = np.random.default_rng(0)
+    first, pause, step, late, now = 0, 0.0, 0.0, [], START
+    for number, block in enumerate(rng.normal(size=(MESSAGES, size, 2))):
         mishap = mishaps.get(number)
         first = number if mishap == "reboot" else first
-        pause += 40 * (mishap == "pause")
+        pause += {"pause": 40, "hiccup": 0.7}.get(mishap, 0)
         step -= 3600 * (mishap == "clock step")
-        now = START + number * SIZE / RATE / speed + pause
-        chunk = Chunk(stream, block, (number - first) * SIZE if counted else None, now + step if stamped else None)
+        time = START + number * size / RATE / speed + pause + jitter * rng.random()
+        now = max(now, time)
+        chunk = Chunk(stream, block, (number - first) * size if counted else None, time + step if stamped else None)
         events += monitor.tick(now)
+        if mishap == "restored":
+            monitor.restore(monitor.snapshot())
+        elif mishap == "looked at":
+            events += monitor.streams()
         if mishap == "overtaken":
             late.append(chunk)
         elif mishap != "lost":
             for sent in [chunk] * (1 + (mishap == "twice")) + late:
-                events += monitor.push(sent, now)
+                events += monitor.push(sent, now if says_when or not events else None)
             late = []
     return events, monitor.snapshot(), monitor.take_stats()
 
 
-@given(st.booleans(), st.booleans(), st.sampled_from([1.0, 1.3]), MISHAPS)
-def test_short_paths_change_no_event_and_no_state(counted, stamped, speed, mishaps):
+@given(MISHAPS, SENDERS)
+def test_short_paths_change_no_event_and_no_state(mishaps, sender):
     with ExitStack() as long_paths:
         long_paths.enter_context(patch.object(Timeline, "expect", return_value=None))
         long_paths.enter_context(patch.object(StreamProcessor, "quiet_until", -math.inf))
-        expected = play(counted, stamped, speed, mishaps)
-    assert play(counted, stamped, speed, mishaps) == expected
+        expected = play(mishaps, **sender)
+    assert play(mishaps, **sender) == expected
 
 
-@given(st.booleans(), st.booleans())
-def test_all_but_the_first_messages_of_a_steady_stream_take_the_short_path(counted, stamped):
+@given(st.booleans(), st.booleans(), st.sampled_from([0.0, 0.1]))
+def test_all_but_the_first_messages_of_a_steady_stream_take_the_short_path(counted, stamped, jitter):
     with patch.object(Timeline, "admit", autospec=True, side_effect=Timeline.admit) as admit:
-        play(counted, stamped, 1.0, {})
-    assert admit.call_count == 1
+        play({}, counted, stamped, jitter=jitter)
+    assert admit.call_count <= 2

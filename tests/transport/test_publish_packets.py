@@ -4,7 +4,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from support.proxies import packet
 
-from streamd.transport.publish_packets import Message, parse_publish, publish_packet
+from streamd.transport.publish_packets import Message, PublishParser, parse_publish, publish_packet
 
 
 def publish(topic, payload, qos=1, retained=False, properties=b""):
@@ -53,3 +53,13 @@ def test_anything_else_is_left_to_paho():
     assert not any(parse_publish(other, 0, False) for other in others)
     for properties in (b"\x03\x23\x00\x01", b"\x02\x02\x00", b"\x04\x03\x00\x09a"):
         assert not parse_publish(publish(b"a", bytes(20), properties=properties), 0, True)
+
+
+def test_a_block_gives_its_messages_together_and_its_answers_in_order():
+    batches, answers = [], []
+    taken = publish(b"a", b"1") + b"\x40\x02\x80\x01" + publish(b"b", b"2", qos=0) + b"\x40\x04\x80\x02\x87\x00"
+    for rest in (b"", b"\x40\x04\x80\x03\x87", b"\xd0\x00" + taken):
+        parsed = PublishParser(batches.append, answers.append, False).parse(taken + rest, 0)
+        assert parsed == (len(taken), [b"\x40\x02\x00\x07"])
+    assert batches == [[("a", b"1", False, ()), ("b", b"2", False, ())]] * 3
+    assert answers == [b"\x80\x01", b"\x80\x02\x87\x00"] * 3
