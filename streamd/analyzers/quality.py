@@ -138,7 +138,7 @@ class Quality(Stateful):
 def _is_white(values: Floats, rate: float) -> bool:
     """Whether the band where the body's rhythms live holds no more than the noise floor does."""
     power, body = _spectrum(values, rate)
-    if body.mean() >= _BODY_OVER_FLOOR * _floor(power):
+    if not len(body) or body.mean() >= _BODY_OVER_FLOOR * _floor(power):
         return False
     # Under muscle, only the slow waves (to 3 Hz) still show. Without a taper their few bins vary less.
     power = np.abs(np.fft.rfft(values)) ** 2
@@ -154,6 +154,8 @@ def _is_hum(values: Floats, rate: float) -> bool:
     if _squared_steps(values, lag) < 1.2 * _squared_steps(values, 2 * lag):
         return False
     power, body = _spectrum(values, rate)
+    if not len(body):  # The few samples between a gap and the end of a block.
+        return False
     drowned = body.mean() < _BODY_OVER_FLOOR * _floor(power) or body.sum() < 1e-4 * power.sum()
     return bool(drowned and power.max() > power.sum() / 5)
 

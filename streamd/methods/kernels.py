@@ -42,15 +42,3 @@ def dot(a: Floats, b: Floats) -> float:
     for k in range(len(a)):
         total += a[k] * b[k]
     return total
-
-
-@kernel
-def sorted_median(values: Floats) -> float:
-    """Sort a few values in place, and give the upper middle one. numba's own sort takes seconds to compile."""
-    for i in range(1, len(values)):
-        value, place = values[i], i
-        while place and values[place - 1] > value:
-            values[place] = values[place - 1]
-            place -= 1
-        values[place] = value
-    return float(values[len(values) // 2])

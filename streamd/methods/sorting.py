@@ -1,4 +1,4 @@
-"""Sorting within kernels, where numba's own takes seconds to compile and is slow on short series."""
+"""Sorting and medians within kernels, where numba's own takes seconds to compile and is slow on short series."""
 
 import numpy as np
 
@@ -45,3 +45,31 @@ def column_medians(table: Floats) -> Floats:
     for column in range(len(medians)):
         medians[column] = 0.5 * (table[len(table) // 2, column] + table[(len(table) - 1) // 2, column])
     return medians
+
+
+@kernel
+def sorted_median(values: Floats) -> float:
+    """Sort a few values in place, and give the upper middle one."""
+    for i in range(1, len(values)):
+        value, place = values[i], i
+        while place and values[place - 1] > value:
+            values[place] = values[place - 1]
+            place -= 1
+        values[place] = value
+    return float(values[len(values) // 2])
+
+
+@kernel
+def short_median(values: Floats) -> float:
+    """The median. It takes time with the square of the length."""
+    ordered = values.copy()
+    return float(0.5 * (sorted_median(ordered) + ordered[(len(ordered) - 1) // 2]))
+
+
+@kernel
+def long_median(values: Floats) -> float:
+    """`short_median`, for more than a few dozen values."""
+    table = np.zeros((len(values), LANES))
+    for k in range(len(values)):
+        table[k, 0] = values[k]
+    return float(column_medians(table)[0])

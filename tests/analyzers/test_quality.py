@@ -3,6 +3,7 @@ import pytest
 from support.monitoring import ECG_RATE, bare_monitor, ecg, values, wave
 
 from streamd import Chunk, Stream
+from streamd.analyzers.quality import Quality
 
 
 def verdicts(samples, rate=ECG_RATE, types=None):
@@ -56,3 +57,12 @@ def test_slow_streams_are_judged_too(rate):
 def test_beat_intervals_that_never_vary_are_flat():
     assert verdicts(np.full(60, 800), None, ["rr"]) == ["flat"]
     assert verdicts(800 + 40 * wave(60, 1), None, ["rr"]) == ["good"]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("rate", "count"), [(50, 4), (1000, 40)])
+def test_the_few_samples_between_a_gap_and_the_end_of_a_block_are_not_called_noisy(rate, count):
+    for seed in range(20):
+        quality = Quality(rate)
+        quality.judge(np.random.default_rng(seed).normal(size=count), 0, 5 - count / rate, 5.0, False)
+        assert quality.verdict == "good"

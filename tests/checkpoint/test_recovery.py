@@ -197,3 +197,15 @@ def test_the_folder_is_private_and_has_one_owner(tmp_path, start):
     assert {path.stat().st_mode & 0o077 for path in [engine.path, *engine.path.iterdir()]} == {0}
     with pytest.raises(ConfigError, match="already in use"):
         StateFolder(engine.path)
+
+
+@pytest.mark.parametrize(("subjects", "seconds", "is_due"), [(1, 120, True), (12, 10, False)])
+def test_a_backlog_calls_for_a_snapshot_but_as_many_samples_of_a_new_fleet_do_not(
+    start, monkeypatch, subjects, seconds, is_due
+):
+    monkeypatch.setattr(rounds, "REPLAY_BYTES", 100_000)
+    engine = start()
+    before = only_log(engine.path)
+    analyse(engine, ward(subjects, seconds))
+    engine.checkpoints.wait()
+    assert (sorted(engine.path.glob("samples-*.log")) != [before]) == is_due

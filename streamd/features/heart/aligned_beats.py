@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamd.features.heart.statistics import TINY, short_median
+from streamd.features.heart.statistics import TINY
 from streamd.methods.beats import RATE
 from streamd.methods.kernels import Floats, dot, kernel, vector_kernel
-from streamd.methods.sorting import column_medians
+from streamd.methods.sorting import column_medians, short_median
 
 # Places within a beat, in samples at RATE.
 CENTRE, LENGTH = 32, 76

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from streamd.features.heart.beat_source import LONGEST_INTERVAL, TRUSTED, BeatSource
 from streamd.features.heart.motion import is_motion
 from streamd.methods.beats import RATE
-from streamd.methods.kernels import Floats, kernel, sorted_median
+from streamd.methods.kernels import Floats, kernel
+from streamd.methods.sorting import sorted_median
 
 _SECONDS = 38.0
 # In breaths a minute.

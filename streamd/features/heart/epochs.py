@@ -11,8 +11,9 @@ from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.features.heart import hrv_epoch, hrv_spectrum, rate_course
 from streamd.features.heart.beat_source import BEAT_TYPES, SHORTEST_INTERVAL, TRUSTED, BeatSource, shared_beats
 from streamd.features.heart.rate_course import POINTS, STEP, RateCourse, fade
-from streamd.methods.kernels import Floats, kernel, sorted_median
+from streamd.methods.kernels import Floats, kernel
 from streamd.methods.sliding_window import SlidingWindow
+from streamd.methods.sorting import sorted_median
 from streamd.state import Stateful
 
 EPOCH = STEP * POINTS

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamd.features.heart.beat_source import LONGEST_INTERVAL, TRUSTED, Beats
-from streamd.methods.kernels import Floats, kernel, sorted_median
+from streamd.methods.kernels import Floats, kernel
+from streamd.methods.sorting import sorted_median
 
 Mask = NDArray[np.bool_]
 

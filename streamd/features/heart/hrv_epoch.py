@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from streamd.features.heart import hrv_spectrum
 from streamd.features.heart.hrv_spectrum import Complexes
-from streamd.features.heart.statistics import correlation, long_median, write
+from streamd.features.heart.statistics import correlation, write
 from streamd.methods.dvv import curve
-from streamd.methods.kernels import Floats, kernel, sorted_median
+from streamd.methods.kernels import Floats, kernel
+from streamd.methods.sorting import long_median, sorted_median
 
 DVV_COUNT = 3
 # RSA is respiratory sinus arrhythmia, the breath's imprint on the intervals.

@@ -14,8 +14,9 @@ import numpy as np
 from streamd.features.base import ComponentSpec, Extractor, InputSpec
 from streamd.features.heart.beat_source import LONGEST_INTERVAL, SHORTEST_INTERVAL, TRUSTED, Beats, shared_beats
 from streamd.features.heart.statistics import PROFILE_NAMES, profiles
-from streamd.methods.kernels import Floats, kernel, sorted_median
+from streamd.methods.kernels import Floats, kernel
 from streamd.methods.lanes import greater, if_less, lesser, load, spread, store
+from streamd.methods.sorting import sorted_median
 
 WINDOW, CONTEXT = 30.0, 90.0
 """The seconds that a decision is about, and those that it may look back on."""

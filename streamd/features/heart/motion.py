@@ -11,7 +11,8 @@ import numpy as np
 
 from streamd.features.heart.beat_source import BeatSource
 from streamd.methods.beats import RATE
-from streamd.methods.kernels import Floats, kernel, sorted_median, vector_kernel
+from streamd.methods.kernels import Floats, kernel, vector_kernel
+from streamd.methods.sorting import sorted_median
 
 # In samples at RATE. The spectra have a step of 0.05 Hz.
 _LONG, _SHORT = 2000, 1000

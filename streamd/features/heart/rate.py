@@ -10,7 +10,8 @@ import numpy as np
 
 from streamd.features.heart.beat_source import LONGEST_INTERVAL, TRUSTED, BeatSource
 from streamd.features.heart.motion import is_motion
-from streamd.methods.kernels import Floats, kernel, sorted_median
+from streamd.methods.kernels import Floats, kernel
+from streamd.methods.sorting import sorted_median
 
 # The mean trust of a window in which any intervals are believed, and of one in which only steady ones are.
 _CLEAN = 0.8

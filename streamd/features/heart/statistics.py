@@ -7,8 +7,11 @@ import math
 
 import numpy as np
 
-from streamd.methods.kernels import Floats, kernel, sorted_median
-from streamd.methods.sorting import LANES, column_medians, padded, sort_columns
+from streamd.methods.kernels import Floats, kernel
+from streamd.methods.sorting import (
+    padded,
+    sort_columns,
+)
 
 TINY = 1e-9
 """Keeps ratios and logarithms finite. The series here are in seconds, or scaled to the signal's size."""
@@ -60,22 +63,6 @@ def median(values: Floats) -> Floats:
     ordered = np.sort(values, axis=0)
     middle: Floats = 0.5 * (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2])
     return middle
-
-
-@kernel
-def short_median(values: Floats) -> float:
-    """`median`, for kernels. It takes time with the square of the length."""
-    ordered = values.copy()
-    return float(0.5 * (sorted_median(ordered) + ordered[(len(ordered) - 1) // 2]))
-
-
-@kernel
-def long_median(values: Floats) -> float:
-    """`short_median`, for more than a few dozen values."""
-    table = np.zeros((len(values), LANES))
-    for k in range(len(values)):
-        table[k, 0] = values[k]
-    return float(column_medians(table)[0])
 
 
 @kernel

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from scipy.fft import dct, idct, rfft
 
 from streamd.features.signal_type.window import POINTS, multiply, remove_mean, remove_trend
-from streamd.methods.kernels import Floats, dot, finite_kernel, kernel, sorted_median
+from streamd.methods.kernels import Floats, dot, finite_kernel, kernel
 from streamd.methods.lanes import load, spread, store
+from streamd.methods.sorting import sorted_median
 
 # Bands and views were chosen by eye, to part breathing, pulses, QRS complexes, brain rhythms and muscle.
 _BAND_EDGES_HZ = np.array((0, 0.12, 0.22, 0.36, 0.62, 1.0, 1.6, 2.6, 4, 6, 8, 12, 16, 22, 29, 39))
