@@ -41,7 +41,7 @@ class Stateful:
 
     def state(self) -> State:
         state = {}
-        for name, key in _keys(self.remembers):
+        for name, key in _keys(tuple(self.remembers)):
             value = getattr(self, name)
             kind = type(value)
             state[key] = value if kind in _IMMUTABLE else value.copy() if kind is np.ndarray else _saved(value)

@@ -40,17 +40,15 @@ class CheckpointScheduler:
         self._sample_bytes += _weight(calls)
 
     def advance(self, shard: Shard, step: int, busy: bool = False) -> None:
-        """Do a few milliseconds of a round, if one is due or under way."""
+        """Do a few milliseconds of a round, if one is due or under way. `busy` says that analysis is behind."""
         now = time.monotonic()
-        if now < self._next_slice + busy * (BUSY_PAUSE_SECONDS - PAUSE_SECONDS) or not (
-            self._unvisited or self._due(shard, now)
-        ):
+        if now < self._next_slice or not (self._unvisited or self._due(shard, now)):
             return
         if not (self._checkpoints and self._checkpoints.busy):
             if not self._unvisited:
                 self._begin(shard, clean=False)
             self._slice(shard, step, promptly=True)
-        self._next_slice = time.monotonic() + PAUSE_SECONDS
+        self._next_slice = time.monotonic() + (BUSY_PAUSE_SECONDS if busy else PAUSE_SECONDS)
 
     def complete(self, shard: Shard, step: int, *, clean: bool = False) -> None:
         """Write a whole snapshot of this one step, and return when it is on disk. No step may be open."""
@@ -68,9 +66,10 @@ class CheckpointScheduler:
             return False
         if self._checkpoints and self._checkpoints.problem and now - self._began > RETRY_SECONDS:
             return True
-        if self._sample_bytes > max(REPLAY_BYTES, 3 * self._snapshot_bytes):
-            self._snapshot_bytes = max(self._snapshot_bytes, SUBJECT_BYTES * len(shard.subjects()))
-        return now - self._began > ROUND_SECONDS or self._sample_bytes > max(REPLAY_BYTES, 3 * self._snapshot_bytes)
+        if now - self._began > ROUND_SECONDS:
+            return True
+        is_long = self._sample_bytes > max(REPLAY_BYTES, 3 * self._snapshot_bytes)
+        return is_long and self._sample_bytes > 3 * SUBJECT_BYTES * len(shard.subjects())
 
     def _begin(self, shard: Shard, *, clean: bool) -> None:
         self._unvisited = deque(shard.subjects())

@@ -13,7 +13,7 @@ from streamd.signals import Chunk
 # Work is weighed in bytes of memory, which also follows the time that it takes.
 CHUNK_OVERHEAD = 512
 TURN_BYTES = 64 << 10
-"""What one stream may have analysed before the next has its turn."""
+"""What a stream with a queue may have analysed before the next has its turn."""
 BATCH_BYTES = 512 << 10
 """What is analysed before the resulting events go out."""
 PIECE_VALUES = 1 << 16

@@ -35,11 +35,11 @@ def segment_features(x: ArrayLike, segment: int = 128, step: int = 2, *, raw: bo
 
     With `raw`, a row is the segment itself, scaled to unit length.
     """
-    samples, segment = arguments.series(x), arguments.whole("segment", segment, 2)
-    return _segment_features(samples, segment, arguments.whole("step", step, 1), raw)
-
-
-def _segment_features(samples: Floats, segment: int, step: int, raw: bool) -> Floats:
+    samples, segment, step = (
+        arguments.series(x),
+        arguments.whole("segment", segment, 2),
+        arguments.whole("step", step, 1),
+    )
     if len(samples) < segment:
         return np.empty((0, feature_count(segment, raw=raw)))
     if raw:
@@ -71,9 +71,6 @@ class Codebook:
         """Each row's nearest codeword, as float64 would choose it; the first of equals; `NO_WORD` for NaN."""
         rows = arguments.table("The features", features)
         self.check_width(rows.shape[1])
-        return self._nearest(rows)
-
-    def _nearest(self, rows: Floats) -> Words:
         words = np.empty(len(rows), np.int32)
         for start in range(0, len(rows), _BATCH):
             batch = rows[start : start + _BATCH]
@@ -85,15 +82,12 @@ class Codebook:
 
     def words(self, x: ArrayLike, segment: int = 128, step: int = 2, *, raw: bool = False) -> Words:
         """The codeword of each segment of a signal."""
-        samples, segment = arguments.series(x), arguments.whole("segment", segment, 2)
-        self.check_width(feature_count(segment, raw=raw))
-        return self._words(samples, segment, arguments.whole("step", step, 1), raw)
-
-    def _words(self, samples: Floats, segment: int, step: int, raw: bool) -> Words:
-        if len(samples) <= (stride := 8 * _BATCH * step):
-            return self._nearest(_segment_features(samples, segment, step, raw))
+        samples = arguments.series(x)
+        stride = 8 * _BATCH * arguments.whole("step", step, 1)
+        if len(samples) <= stride:
+            return self.nearest(segment_features(samples, segment, step, raw=raw))
         pieces = (samples[start : start + stride - step + segment] for start in range(0, len(samples), stride))
-        return np.concatenate([self._nearest(_segment_features(piece, segment, step, raw)) for piece in pieces])
+        return np.concatenate([self.nearest(segment_features(piece, segment, step, raw=raw)) for piece in pieces])
 
     def histogram(self, x: ArrayLike, segment: int = 128, step: int = 2, *, raw: bool = False) -> NDArray[np.int64]:
         """How often each codeword occurs in a whole signal."""
@@ -155,7 +149,7 @@ class SlidingHistogram(Stateful):
         words = np.empty(0, np.int32)
         if first_new < upcoming:
             pending = samples[first_new * self.step - origin :]
-            words = self._codebook._words(pending, self.segment, self.step, self._raw)
+            words = self._codebook.words(pending, self.segment, self.step, raw=self._raw)
         _slide(self._ring, self._counts, oldest_before, min(oldest, next_before), first_new, words)
         self._unfinished = samples[upcoming * self.step - origin :].copy()
 

@@ -88,6 +88,11 @@ class Model:
         """[n, features] to [n, labels]."""
         return self._classifier.probabilities(vectors)
 
+    @property
+    def rows_are_independent(self) -> bool:
+        """Whether classifying vectors together gives exactly what one at a time does."""
+        return self._classifier.rows_are_independent
+
     @cached_property
     def lacks(self) -> str | None:
         """Why it cannot run in this installation, and what to do about it."""

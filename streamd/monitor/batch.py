@@ -88,7 +88,7 @@ def _interleave(jobs: list[_Job], collector: StatsCollector) -> None:
                 asked[pause.model].append(pause)
                 jobs.append(job)
         for model, queries in asked.items():
-            if len(queries) > 1:
+            if len(queries) > 1 and model.rows_are_independent:
                 began = collector.timer()
                 _answer(model, queries)
                 collector.stats.seconds[KINDS_BY_TASK[model.task].name] += collector.timer() - began

@@ -63,9 +63,10 @@ class Monitor:
         `waiting` gives the subject and device of streams whose chunks the caller has yet to push.
         """
         queued = {(subject, device) for subject, device in waiting}
-        self._last_tick = now = unix_seconds(now)
+        now = unix_seconds(now)
+        went_back, self._last_tick = now < (self._last_tick or now), now
         events = []
-        for name, subject in [pair for pair in self._subjects.items() if pair[1].quiet_until <= now]:
+        for name, subject in [pair for pair in self._subjects.items() if pair[1].quiet_until <= now or went_back]:
             events += subject.tick(now, self._settings.forget_after, queued)
             if not subject.processors:
                 del self._subjects[name]

@@ -3,7 +3,7 @@
 import logging
 import os
 import sys
-from time import localtime, strftime
+from datetime import datetime
 from typing import Literal
 
 from streamd.events import UNKNOWN, Event, elapsed, model_name
@@ -79,6 +79,6 @@ def format_event(event: Event, *, clock: bool = True) -> str:
 
 def _local_time(time: float) -> str:
     try:
-        return strftime("%H:%M:%S", localtime(time))
+        return datetime.fromtimestamp(time).time().isoformat("seconds")
     except (OverflowError, OSError, ValueError):  # A device's clock can say anything.
         return "--:--:--"

@@ -96,14 +96,17 @@ class Clock(Stateful):
         self._doubted = False
         self._jitter = Jitter()
 
-    def leeway(self, stamped: bool, counted: bool) -> tuple[float, float]:
+    def leeway(self, end: float, stamped: bool, counted: bool) -> tuple[float, float]:
         """The range for a chunk's time, or else its arrival, less its offset, in which the next few seconds of chunks
         surely show no jump, no dropout and no wrong rate. They then need only be followed. It may be empty.
+
+        `end` is the offset at which they begin.
         """
         moment, offset = self._last if self._stamped else (self._arrival, self._last[1])
         if stamped != self._stamped or moment is None or self._baseline is None:
             return math.inf, -math.inf
-        if (elapsed := moment - self._baseline[0]) > _LONGEST_DROPOUT - 2 * (LEEWAY_SECONDS + _JITTER):
+        elapsed = moment - self._baseline[0]
+        if elapsed + end - offset > _LONGEST_DROPOUT - 2 * (LEEWAY_SECONDS + _JITTER):
             return math.inf, -math.inf
         margin = _LEEWAY_SHARE * (self._jitter.least_tolerance if stamped and not counted else _JITTER)
         steady = self._baseline[0] - self._baseline[1]

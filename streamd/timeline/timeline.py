@@ -135,7 +135,7 @@ class Timeline(Stateful):
             return None
         if not self._reorder.ends_with(last):
             return None
-        leeway = self._clock.leeway(last.time is not None, last.index is not None)
+        leeway = self._clock.leeway(self.offset, last.time is not None, last.index is not None)
         end = self._instants + math.floor(LEEWAY_SECONDS * self._rate)
         return UsualChunks(last, self._instants, end, leeway)
 

@@ -1,5 +1,6 @@
 """Analysing subjects side by side must give what one chunk after another does."""
 
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -8,6 +9,7 @@ from support.monitoring import ECG_RATE, ecg
 
 from streamd import Chunk, Monitor, Stream
 from streamd.demo import sleepers
+from streamd.models.catalogue import BUNDLED, find_model
 from streamd.models.model import Model
 from streamd.monitor.batch import BatchMonitor
 from streamd.monitor.stream_processor import StreamProcessor
@@ -70,3 +72,20 @@ def test_a_fault_in_one_subject_costs_the_others_nothing(pushes):
     with patch.object(StreamProcessor, "_publish", publish):
         events, _ = in_batches(pushes, 100, lambda push, _: faults.append(push.stream.subject))
     assert set(faults) == {"bed2"} and others(events) == others(one_by_one(pushes)[0])
+
+
+@pytest.mark.parametrize(
+    "name",
+    [*BUNDLED, *map(str, sorted(Path(__file__).parents[1].glob("frozen/**/*.model")))],
+    ids=lambda name: Path(name).stem,
+)
+def test_only_models_that_round_alike_in_a_batch_are_given_one(name):
+    model = find_model(name)
+    if model.rows_are_independent:
+        width = len(
+            model.extractor(None if model.signal_type == "rr" else max(model.rate, model.min_rate)).feature_names()
+        )
+        vectors = np.random.default_rng(0).random((24, width))
+        assert np.array_equal(model.probabilities(vectors), [model.probabilities(one[None])[0] for one in vectors])
+    else:
+        assert name not in BUNDLED or model.classifier.name == "yasa"

@@ -33,9 +33,10 @@ def variant(**members):
     return type("Variant", (Count,), members)
 
 
-def test_it_keeps_its_state_across_a_snapshot():
+@pytest.mark.parametrize("analyzer", [Count, variant(remembers=["seen"])])
+def test_it_keeps_its_state_across_a_snapshot(analyzer):
     pieces = chunks(Stream("bed1", "belt", 10), wave(40, 10), 7)
-    before, after = (Monitor(BARE, analyzers=[Count]) for _ in range(2))
+    before, after = (Monitor(BARE, analyzers=[analyzer]) for _ in range(2))
     events = feed(before, pieces[:33])
     after.restore(before.snapshot())
     assert values(events + feed(after, pieces[33:]), "count") == ["200", "300", "400"]

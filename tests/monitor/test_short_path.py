@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from unittest.mock import patch
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -58,11 +59,7 @@ def play(mishaps, counted, stamped, size=25, speed=1.0, jitter=0.0, says_when=Tr
 
 @given(MISHAPS, SENDERS)
 def test_short_paths_change_no_event_and_no_state(mishaps, sender):
-    with ExitStack() as long_paths:
-        long_paths.enter_context(patch.object(Timeline, "expect", return_value=None))
-        long_paths.enter_context(patch.object(StreamProcessor, "quiet_until", -math.inf))
-        expected = play(mishaps, **sender)
-    assert play(mishaps, **sender) == expected
+    on_both_paths(lambda: play(mishaps, **sender))
 
 
 @given(st.booleans(), st.booleans(), st.sampled_from([0.0, 0.1]))
@@ -70,3 +67,37 @@ def test_all_but_the_first_messages_of_a_steady_stream_take_the_short_path(count
     with patch.object(Timeline, "admit", autospec=True, side_effect=Timeline.admit) as admit:
         play({}, counted, stamped, jitter=jitter)
     assert admit.call_count <= 2
+
+
+def on_both_paths(job):
+    with ExitStack() as long_paths:
+        long_paths.enter_context(patch.object(Timeline, "expect", return_value=None))
+        long_paths.enter_context(patch.object(StreamProcessor, "quiet_until", -math.inf))
+        expected = job()
+    assert job() == expected
+    return expected
+
+
+@pytest.mark.parametrize("seconds", [20, 30, 60])
+def test_a_rate_that_goes_wrong_after_ten_minutes_of_long_chunks_is_measured_alike(seconds):
+    def notices():
+        monitor, stream, events = Monitor(Settings(bundled=False)), Stream("bed1", "chest", 10), []
+        for number, block in enumerate(np.random.default_rng(0).normal(size=(1200 // seconds, 10 * seconds))):
+            time = START + number * seconds + 0.25 * max(0, number * seconds - 620)
+            events += monitor.push(Chunk(stream, block, number * len(block), time), time + seconds)
+        return [event for event in events if event.kind == "notice"]
+
+    assert [event.value for event in on_both_paths(notices)] == ["wrong_rate"]
+
+
+def test_a_stream_that_stops_just_after_the_callers_clock_went_back_still_stalls():
+    def statuses():
+        monitor, stream, events = Monitor(Settings(bundled=False)), Stream("bed1", "chest", RATE), []
+        for number in range(200):
+            now = START + number / 2 - 3600 * (number > 22)
+            if number < 26:
+                events += monitor.push(Chunk(stream, np.arange(25.0), 25 * number, START + number / 2), now)
+            events += monitor.tick(now)
+        return [event.value for event in events if event.kind == "status"]
+
+    assert on_both_paths(statuses) == ["online", "stalled", "offline"]

@@ -16,6 +16,9 @@ _TINIEST = np.finfo(np.float64).tiny
 
 
 class Classifier(ABC):
+    rows_are_independent = False
+    """Whether a vector's probabilities are the same to the last bit whatever others come with it. BLAS's are not."""
+
     @abstractmethod
     def __init__(self, part: ComponentSpec) -> None:
         """Raises ModelError where the arrays do not fit together: they come from a user's file."""

@@ -44,6 +44,7 @@ class Blend(Classifier):
         settings = part.parse(_Settings)
         self._geometric = settings.geometric
         self._members = _built(part, settings.members)
+        self.rows_are_independent = all(member.rows_are_independent for member, _, _ in self._members)
 
     def probabilities(self, vectors: Floats) -> Floats:
         if self._geometric:
@@ -79,6 +80,7 @@ class Veto(Classifier):
         members = self._settings.members
         self._main, self._second = (build_classifier(_member_part(part, *member)) for member in enumerate(members))
         self._columns = [slice(*member.columns or (None,)) for member in members]
+        self.rows_are_independent = self._main.rows_are_independent and self._second.rows_are_independent
 
     def probabilities(self, vectors: Floats) -> Floats:
         return softmax(self.scores(vectors))
@@ -116,6 +118,7 @@ class Handover(Classifier):
         if settings.between[0] >= settings.between[1]:
             raise part.damaged("hands over in an empty range")
         self._members = _built(part, settings.members)
+        self.rows_are_independent = all(member.rows_are_independent for member, _, _ in self._members)
 
     def probabilities(self, vectors: Floats) -> Floats:
         sizes = np.abs(vectors[:, self._gauge])

@@ -19,6 +19,8 @@ class _Settings(msgspec.Struct):
 class Network(Classifier):
     """A multilayer perceptron. Scaling and PCA are folded into the first layer. A missing feature takes its mean."""
 
+    rows_are_independent = True
+
     def __init__(self, part: ComponentSpec) -> None:
         settings = part.parse(_Settings)
         self._tanh = settings.activation == "tanh"

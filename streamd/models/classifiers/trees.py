@@ -30,6 +30,8 @@ class BoostedTrees(Classifier):
     `values` holds a split's threshold or a leaf's score, and each tree adds to the score of one label.
     """
 
+    rows_are_independent = True
+
     def __init__(self, part: ComponentSpec) -> None:
         self._width = part.parse(_Settings).width
         self._baseline = part.array("baseline", None)

@@ -23,6 +23,8 @@ class Votes(Classifier):
     Each column is a category's share of the votes, and goes to the label that `labels` gives for it.
     """
 
+    rows_are_independent = True
+
     def __init__(self, part: ComponentSpec) -> None:
         self._count = part.parse(_Settings).labels
         self._labels = part.array("labels", None, dtype=np.int32)
