@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from numbers import Integral, Real
 
@@ -205,7 +205,7 @@ class Stream:
         return float(self.rate)
 
 
-@dataclass(frozen=True, eq=False, init=False, slots=True, weakref_slot=True)
+@dataclass(frozen=True, eq=False, init=False)
 class Chunk:
     """Consecutive samples of one stream, as [instants, channels]; NaN is a missing sample.
 
@@ -234,25 +234,19 @@ class Chunk:
             raise ArgumentError('A chunk needs its Stream first, as in Chunk(Stream("bed1", "chest", 250), samples).')
         if index is not None and not (isinstance(index, (int, Integral)) and 0 <= index < 2**63):
             raise ArgumentError(f"{stream.name}: index is {index!r:.50}. Count samples in whole numbers from 0.")
-        _set_stream(self, stream)
-        _set_samples(self, _as_table(stream, samples))
-        _set_index(self, None if index is None else int(index))
-        _set_time(self, None if time is None else _seconds(stream, "time", time))
-        _set_offset(self, None if offset is None else _seconds(stream, "offset", offset))
-
-
-# A frozen class's own way of setting its fields takes three times as long.
-_set_stream, _set_samples, _set_index, _set_time, _set_offset = (vars(Chunk)[one.name].__set__ for one in fields(Chunk))
+        self.__dict__.update(
+            stream=stream,
+            samples=_as_table(stream, samples),
+            index=None if index is None else int(index),
+            time=None if time is None else _seconds(stream, "time", time),
+            offset=None if offset is None else _seconds(stream, "offset", offset),
+        )
 
 
 def unchecked_chunk(stream: Stream, table: NDArray[np.float64], index: int | None, time: float | None) -> Chunk:
     """For a caller that has made the checks of `Chunk` itself, and gives the table away."""
     chunk = object.__new__(Chunk)
-    _set_stream(chunk, stream)
-    _set_samples(chunk, table)
-    _set_index(chunk, index)
-    _set_time(chunk, time)
-    _set_offset(chunk, None)
+    chunk.__dict__.update(stream=stream, samples=table, index=index, time=time, offset=None)
     return chunk
 
 
