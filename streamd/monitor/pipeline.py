@@ -156,7 +156,7 @@ class Pipeline(Stateful):
             yield from self._run_analyzers(offset, rechoose)
         if self._epochs.due <= offset:
             yield EpochEnd(self._epochs.step()[1])
-        self._due = min(self._blocks.due, self._epochs.due, self._next_hop)
+        self._plan()
 
     def _run_analyzers(self, offset: float, rechoose: bool) -> Iterator[Finding | Pause]:
         replays: dict[int | None, float] = {}
@@ -186,7 +186,6 @@ class Pipeline(Stateful):
                     # The time before a change of type has had its decisions: that replay only fills the windows.
                     muted = due < offset and runner.column in retyped and runner.analyzer.expires
                     yield from [found for found in findings if found.kind == "notice"] if muted else findings
-        self._next_hop = due
 
     def _judge_quality(self) -> list[Finding]:
         began = self._collector.timer()
