@@ -6,7 +6,8 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from streamd.transport.mqtt import Acknowledgement, Connection, back_off
+from streamd.transport.mqtt import Connection, back_off
+from streamd.transport.mqtt_connection import Acknowledgement
 from streamd.transport.mqtt_errors import MESSAGE_FAULTS, QUOTA_EXCEEDED, PublishRefusedError, Reason
 
 log = logging.getLogger(__name__)

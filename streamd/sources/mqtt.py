@@ -17,7 +17,9 @@ from streamd.sources.mqtt_bursts import BurstWatch
 from streamd.sources.mqtt_session import SessionRecord, SessionReplacement
 from streamd.sources.routing import MessageRouter
 from streamd.sources.settings import MqttSettings
-from streamd.transport.mqtt import Connection, Session, keep_trying, new_client_id, stay_connected, subscription_id
+from streamd.transport.mqtt import Connection, Session, keep_trying, stay_connected
+from streamd.transport.mqtt_connection import subscription_id
+from streamd.transport.mqtt_opening import new_client_id
 from streamd.transport.publish_packets import Received
 from streamd.transport.topics import matches, native_part, overlap, without_contained, without_overlap
 
@@ -150,7 +152,7 @@ class _MessageDecoder:
         self._waiting_bytes = 0
 
     def receive(self, router: MessageRouter, messages: list[Received]) -> None:
-        self._bursts.note_messages(time.monotonic(), len(messages))
+        self._bursts.note_messages(time.monotonic(), [retained for _, _, retained, _ in messages].count(False))
         small = []
         for message in messages:
             topic, payload, retained, _ = message

@@ -20,7 +20,8 @@ import msgspec
 from streamd.errors import ConfigError
 from streamd.system import sync_folder
 from streamd.transport.broker import Broker
-from streamd.transport.mqtt import BrokerError, Connection, Deliver, Session, new_client_id, run_connected
+from streamd.transport.mqtt import BrokerError, Connection, Session, run_connected
+from streamd.transport.mqtt_opening import Deliver, new_client_id
 from streamd.transport.topics import encode_level
 
 log = logging.getLogger(__name__)

@@ -198,7 +198,7 @@ def test_a_message_of_exactly_the_brokers_packet_limit_is_sent_and_a_longer_one_
 
 
 def test_the_brokers_keep_alive_replaces_ours(mosquitto, monkeypatch):
-    monkeypatch.setattr("streamd.transport.mqtt._KEEPALIVE", 3600)
+    monkeypatch.setattr("streamd.transport.mqtt_opening._KEEPALIVE", 3600)
     kinds = []
 
     def impose_one_second(link, kind, _body):
